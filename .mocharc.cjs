@@ -1,0 +1,10 @@
+const namesFiles = process.argv.some((argument) => /\.spec\.ts$|^spec\//.test(argument));
+
+module.exports = {
+  require: ["./spec/support/typeorm-line.cjs", "tsx/cjs", "reflect-metadata"],
+  spec: namesFiles ? [] : ["spec/**/*.spec.ts"],
+  extension: ["spec.ts"],
+  recursive: true,
+  timeout: 60_000,
+  reporter: "dot",
+};

@@ -1,0 +1,7 @@
+import type { TimeOptions } from "../time";
+
+/** The options of {@link withKeepsake}. */
+export interface KeepsakeOptions extends TimeOptions {
+  /** Who is deleting. The result is written to the `deletedBy` column of every row of a deletion. */
+  readonly actor?: () => string | undefined;
+}

@@ -1,0 +1,102 @@
+/** The mapped thing that an error is about. */
+export interface Subject {
+  readonly entity?: string;
+  readonly property?: string;
+}
+
+/** One reason why a mapping cannot keep the pack's promises. */
+export interface MappingProblem extends Subject {
+  readonly cause: string;
+  readonly fix: string;
+}
+
+/** Live rows that hold a `RESTRICT` key to a row being deleted. */
+export interface Blocker {
+  /** The entity that holds the key. */
+  readonly entity: string;
+  /** Its relation property. */
+  readonly property: string;
+  readonly count: number;
+}
+
+/** `Entity.property: cause. Fix.` */
+export function describeProblem({ entity, property, cause, fix }: MappingProblem): string {
+  const path = [entity, property].filter(Boolean).join(".");
+  return `${path ? `${path}: ` : ""}${cause}. ${fix}.`;
+}
+
+/** The base of every error that the pack throws. `code` never changes between releases. */
+export abstract class KeepsakeError extends Error {
+  abstract readonly code: string;
+  readonly entity: string | undefined;
+  readonly property: string | undefined;
+
+  /** @internal */
+  constructor(subject: Subject, cause: string, fix: string, options?: ErrorOptions) {
+    super(describeProblem({ entity: subject.entity, property: subject.property, cause, fix }), options);
+    this.name = new.target.name;
+    this.entity = subject.entity;
+    this.property = subject.property;
+  }
+}
+
+/** The mapping or the set-up cannot keep the pack's promises. `initialize()` lists every problem at once. */
+export class MappingError extends KeepsakeError {
+  readonly code = "MAPPING";
+  readonly problems: readonly MappingProblem[];
+
+  /** @internal */
+  constructor(first: MappingProblem, ...others: MappingProblem[]) {
+    super(first, first.cause, first.fix);
+    this.problems = [first, ...others];
+    this.message = this.problems.map(describeProblem).join("\n");
+  }
+}
+
+/** A zone is unknown, disagrees with a driver option, or could not be set on a connection. */
+export class TimeZoneError extends KeepsakeError {
+  readonly code = "TIME_ZONE";
+}
+
+/** A value or a criterion cannot be used as given. Nothing was written. */
+export class InvalidValueError extends KeepsakeError {
+  readonly code = "INVALID_VALUE";
+}
+
+/** The row being written is deleted. */
+export class RowDeletedError extends KeepsakeError {
+  readonly code = "ROW_DELETED";
+}
+
+/** The write would leave a live row under a deleted one. */
+export class ParentDeletedError extends KeepsakeError {
+  readonly code = "PARENT_DELETED";
+}
+
+/** Live rows point to a row of the deletion through a `RESTRICT` relation. Nothing was deleted. */
+export class RestrictedDeleteError extends KeepsakeError {
+  readonly code = "RESTRICTED_DELETE";
+  readonly blockers: readonly Blocker[];
+
+  /** @internal */
+  constructor(first: Blocker, ...others: Blocker[]) {
+    const rows = (count: number): string => (count === 1 ? "1 row" : `${count} rows`);
+    const more = others.map((other) => `, and ${other.entity}.${other.property} with ${rows(other.count)}`);
+    super(
+      first,
+      `this RESTRICT relation blocks the delete with ${rows(first.count)}${more.join("")}`,
+      "Delete or move those rows first",
+    );
+    this.blockers = [first, ...others];
+  }
+}
+
+/** The restore cannot give back what was deleted, for one because a live row has taken a unique value. */
+export class RestoreConflictError extends KeepsakeError {
+  readonly code = "RESTORE_CONFLICT";
+}
+
+/** A filter is unknown, unset or badly parameterised, or a write falls outside it. */
+export class FilterError extends KeepsakeError {
+  readonly code = "FILTER";
+}

@@ -1,0 +1,14 @@
+export type { KeepsakeOptions } from "./bootstrap/options";
+export { withKeepsake } from "./bootstrap/with-keepsake";
+export {
+  FilterError,
+  InvalidValueError,
+  KeepsakeError,
+  MappingError,
+  ParentDeletedError,
+  RestoreConflictError,
+  RestrictedDeleteError,
+  RowDeletedError,
+  TimeZoneError,
+} from "./errors";
+export * from "./time/public";

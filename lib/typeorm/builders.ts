@@ -1,0 +1,75 @@
+import {
+  DeleteQueryBuilder,
+  InsertQueryBuilder,
+  RelationQueryBuilder,
+  SelectQueryBuilder,
+  UpdateQueryBuilder,
+} from "typeorm";
+import type { DataSource } from "typeorm";
+import { SoftDeleteQueryBuilder } from "typeorm/query-builder/SoftDeleteQueryBuilder";
+
+/* eslint-disable @typescript-eslint/no-explicit-any */
+
+const STOCK = {
+  Select: SelectQueryBuilder<any>,
+  Insert: InsertQueryBuilder<any>,
+  Update: UpdateQueryBuilder<any>,
+  Delete: DeleteQueryBuilder<any>,
+  SoftDelete: SoftDeleteQueryBuilder<any>,
+  Relation: RelationQueryBuilder<any>,
+};
+
+/* eslint-enable @typescript-eslint/no-explicit-any */
+
+export type BuilderClasses = typeof STOCK;
+
+/**
+ * A feature's subclasses of the builders below it. They must have no constructor and no initialised field: a builder
+ * that TypeORM made becomes one of ours by a change of prototype.
+ */
+export type BuilderLayer = (below: BuilderClasses) => Partial<BuilderClasses>;
+
+/** The methods by which TypeORM turns one kind of builder into a stock builder of another kind. */
+const CONVERSIONS = {
+  select: "Select",
+  insert: "Insert",
+  update: "Update",
+  delete: "Delete",
+  softDelete: "SoftDelete",
+  restore: "SoftDelete",
+  relation: "Relation",
+} as const satisfies Record<string, keyof BuilderClasses>;
+
+type Conversion = (this: object, ...args: unknown[]) => object;
+
+/** Stacks the layers, the first nearest to TypeORM, so that every builder derived from ours is ours too. */
+export function composeBuilders(layers: readonly BuilderLayer[]): BuilderClasses {
+  const layered = layers.reduce<BuilderClasses>((below, layer) => ({ ...below, ...layer(below) }), STOCK);
+  const classes = Object.fromEntries(
+    Object.entries(layered).map(([kind, Below]) => [
+      kind,
+      class extends (Below as unknown as new () => object) {},
+    ]),
+  ) as unknown as BuilderClasses;
+
+  for (const { prototype } of Object.values(classes)) {
+    const methods = prototype as unknown as Record<string, Conversion>;
+    for (const [method, kind] of Object.entries(CONVERSIONS)) {
+      const convert = methods[method] as Conversion;
+      const target = classes[kind].prototype;
+      methods[method] = function (...args) {
+        const converted = convert.apply(this, args);
+        return converted === this ? this : (Object.setPrototypeOf(converted, target) as object);
+      };
+    }
+  }
+  return classes;
+}
+
+/** Wraps the method rather than replacing it, since other plugins wrap it too. */
+export function installBuilders(dataSource: DataSource, classes: BuilderClasses): void {
+  const create = dataSource.createQueryBuilder.bind(dataSource) as (...args: unknown[]) => object;
+  const { prototype } = classes.Select;
+  dataSource.createQueryBuilder = ((...args: unknown[]): unknown =>
+    Object.setPrototypeOf(create(...args), prototype)) as DataSource["createQueryBuilder"];
+}
