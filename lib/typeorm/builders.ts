@@ -10,18 +10,27 @@ import { SoftDeleteQueryBuilder } from "typeorm/query-builder/SoftDeleteQueryBui
 
 /* eslint-disable @typescript-eslint/no-explicit-any */
 
-const STOCK = {
-  Select: SelectQueryBuilder<any>,
-  Insert: InsertQueryBuilder<any>,
-  Update: UpdateQueryBuilder<any>,
-  Delete: DeleteQueryBuilder<any>,
-  SoftDelete: SoftDeleteQueryBuilder<any>,
-  Relation: RelationQueryBuilder<any>,
-};
+type BuilderClass<Builder> = (new (...args: any[]) => Builder) & { readonly prototype: Builder };
+
+export interface BuilderClasses {
+  readonly Select: BuilderClass<SelectQueryBuilder<any>>;
+  readonly Insert: BuilderClass<InsertQueryBuilder<any>>;
+  readonly Update: BuilderClass<UpdateQueryBuilder<any>>;
+  readonly Delete: BuilderClass<DeleteQueryBuilder<any>>;
+  readonly SoftDelete: BuilderClass<SoftDeleteQueryBuilder<any>>;
+  readonly Relation: BuilderClass<RelationQueryBuilder<any>>;
+}
 
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
-export type BuilderClasses = typeof STOCK;
+const STOCK: BuilderClasses = {
+  Select: SelectQueryBuilder,
+  Insert: InsertQueryBuilder,
+  Update: UpdateQueryBuilder,
+  Delete: DeleteQueryBuilder,
+  SoftDelete: SoftDeleteQueryBuilder,
+  Relation: RelationQueryBuilder,
+};
 
 /**
  * A feature's subclasses of the builders below it. They must have no constructor and no initialised field: a builder
@@ -48,11 +57,11 @@ export function composeBuilders(layers: readonly BuilderLayer[]): BuilderClasses
   const classes = Object.fromEntries(
     Object.entries(layered).map(([kind, Below]) => [
       kind,
-      class extends (Below as unknown as new () => object) {},
+      class extends (Below as new () => object) {},
     ]),
   ) as unknown as BuilderClasses;
 
-  for (const { prototype } of Object.values(classes)) {
+  for (const { prototype } of Object.values(classes) as BuilderClass<object>[]) {
     const methods = prototype as unknown as Record<string, Conversion>;
     for (const [method, kind] of Object.entries(CONVERSIONS)) {
       const convert = methods[method] as Conversion;
