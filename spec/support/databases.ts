@@ -1,11 +1,13 @@
-import { randomBytes } from "node:crypto";
 import { DataSource } from "typeorm";
 import type { DataSourceOptions, Logger } from "typeorm";
 import { withKeepsake } from "../../lib";
 import type { KeepsakeOptions } from "../../lib";
-import { selectedDatabases, serverUrl } from "./servers";
+import { databaseUrl, newDatabaseName, withConnection } from "./admin";
+import { isServer, selectedDatabases } from "./availability";
+import type { DatabaseName, ServerName } from "./availability";
+import { serverUrl } from "./servers";
 
-export type DatabaseName = "mysql" | "mariadb" | "postgres" | "sqlite" | "sqljs";
+export type { DatabaseName };
 
 /** DataSource options, plus the pack's own under `keepsake`; `keepsake: false` gives stock TypeORM. */
 export type OpenOptions = Record<string, unknown> & { keepsake?: Partial<KeepsakeOptions> | false };
@@ -31,14 +33,12 @@ export class TestDatabase {
     if (this.name === "sqlite") return { type: "better-sqlite3", database: ":memory:" };
     if (this.name === "sqljs") return { type: "sqljs" };
 
-    const database = `keepsake_${randomBytes(6).toString("hex")}`;
+    const database = newDatabaseName();
     await this.administer(`CREATE DATABASE ${database}`);
     this.defer(() =>
       this.administer(`DROP DATABASE ${database}${this.isMysqlFamily ? "" : " WITH (FORCE)"}`),
     );
-    const url = new URL(await serverUrl(this.name));
-    url.pathname = database;
-    return { type: this.name, url: url.href };
+    return { type: this.name, url: databaseUrl(await serverUrl(this.name), database) };
   }
 
   /** A DataSource that is not initialized yet, on a new database unless the options name one. */
@@ -61,13 +61,7 @@ export class TestDatabase {
 
   /** Runs a statement outside any test database. */
   async administer(sql: string): Promise<unknown> {
-    const url = await serverUrl(this.name);
-    const admin = await new DataSource({ type: this.name, url } as DataSourceOptions).initialize();
-    try {
-      return await admin.query(sql);
-    } finally {
-      await admin.destroy();
-    }
+    return withConnection(this.name as ServerName, await serverUrl(this.name), (query) => query(sql));
   }
 
   /** Runs when the test ends or, if asked for in a `before` hook, when the database's suite ends. */
@@ -80,7 +74,15 @@ export class TestDatabase {
   }
 
   async leave() {
-    for (const cleanup of this.cleanups.pop()!.reverse()) await cleanup();
+    const failures: unknown[] = [];
+    for (const cleanup of this.cleanups.pop()!.reverse()) {
+      try {
+        await cleanup();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
   }
 }
 
@@ -92,14 +94,31 @@ export function describeEachDatabase(
 ) {
   for (const name of selectedDatabases()) {
     if (only && !only.includes(name)) continue;
-    describe(`${title} [${name}]`, () => {
-      const db = new TestDatabase(name);
-      beforeEach(() => db.enter());
+    describeDatabase(title, new TestDatabase(name), (db) => {
+      if (isServer(name)) {
+        before("start the server", async function () {
+          // The first start may have to pull an image.
+          this.timeout(600_000);
+          await serverUrl(name);
+        });
+      }
       suite(db);
-      afterEach(() => db.leave());
-      after(() => db.leave());
     });
   }
+}
+
+/** Declares one suite, with the hooks that run what `db` deferred. */
+export function describeDatabase<Database extends TestDatabase>(
+  title: string,
+  db: Database,
+  suite: (db: Database, mochaSuite: Mocha.Suite) => void,
+) {
+  describe(`${title} [${db.name}]`, function () {
+    beforeEach(() => db.enter());
+    suite(db, this);
+    afterEach(() => db.leave());
+    after(() => db.leave());
+  });
 }
 
 /** The SQL that `work` sent through the DataSource. */
