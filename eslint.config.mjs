@@ -13,6 +13,7 @@ const layers = [
   ["convert"],
   ["typeorm"],
   ["dialect"],
+  ["context"],
   ["errors"],
 ];
 const order = layers.map((row) => row.join(", ")).join(" -> ");

@@ -55,10 +55,7 @@ type Conversion = (this: object, ...args: unknown[]) => object;
 export function composeBuilders(layers: readonly BuilderLayer[]): BuilderClasses {
   const layered = layers.reduce<BuilderClasses>((below, layer) => ({ ...below, ...layer(below) }), STOCK);
   const classes = Object.fromEntries(
-    Object.entries(layered).map(([kind, Below]) => [
-      kind,
-      class extends (Below as new () => object) {},
-    ]),
+    Object.entries(layered).map(([kind, Below]) => [kind, class extends (Below as new () => object) {}]),
   ) as unknown as BuilderClasses;
 
   for (const { prototype } of Object.values(classes) as BuilderClass<object>[]) {
