@@ -1,1 +1,15 @@
-export {};
+export { Convert } from "../convert/converter";
+export type { Converter, ConvertOptions } from "../convert/converter";
+export * from "./decorators";
+export type {
+  DateColumnOptions,
+  InstantColumnOptions,
+  OffsetDateTimeColumnOptions,
+  OffsetTimeColumnOptions,
+  TimeColumnOptions,
+  TimestampOptions,
+  TimeZoneStorage,
+  ZonedDateTimeColumnOptions,
+} from "./options";
+export { columnValue } from "./stored-values";
+export { durationTransformer, instantTransformer, periodTransformer, zoneTransformer } from "./transformers";

@@ -1,0 +1,59 @@
+import { isDeepStrictEqual } from "node:util";
+import { DateTime, Settings } from "luxon";
+import type { Zone } from "luxon";
+import { hiddenField } from "../../typeorm/pin/stored-text";
+import { offsetAt } from "./offsets";
+import { fixedZone } from "./zone-names";
+
+/** Luxon stops at milliseconds. Whatever is derived from a DateTime starts again without these. */
+const extraMicros = hiddenField<number>();
+
+export function microsOf(value: DateTime): number {
+  return extraMicros.get(value) ?? 0;
+}
+
+const Direct = DateTime as unknown as new (config: object) => DateTime;
+
+let shared: { readonly loc: unknown; readonly settings: readonly unknown[] } | undefined;
+
+/** Luxon makes a locale object for each DateTime, which is half the cost of loading one. */
+function sharedLocale(): unknown {
+  const { defaultLocale, defaultNumberingSystem, defaultOutputCalendar, defaultWeekSettings } = Settings;
+  if (
+    !shared ||
+    shared.settings[0] !== defaultLocale ||
+    shared.settings[1] !== defaultNumberingSystem ||
+    shared.settings[2] !== defaultOutputCalendar ||
+    shared.settings[3] !== defaultWeekSettings
+  ) {
+    const settings = [defaultLocale, defaultNumberingSystem, defaultOutputCalendar, defaultWeekSettings];
+    shared = { loc: Reflect.get(DateTime.fromMillis(0, { zone: "utc" }), "loc"), settings };
+  }
+  return shared.loc;
+}
+
+function direct(millis: number, zone: Zone): DateTime {
+  return new Direct({ ts: millis, zone, loc: sharedLocale(), o: offsetAt(zone, millis) / 60 });
+}
+
+/** Luxon's constructor is not public, so it is used only if it gives what the public way gives. */
+function directWorks(): boolean {
+  try {
+    const [millis, zone] = [1_700_701_200_123, fixedZone(20_700)];
+    return isDeepStrictEqual(direct(millis, zone), DateTime.fromMillis(millis, { zone }));
+  } catch {
+    return false;
+  }
+}
+
+const create = directWorks() ? direct : (millis: number, zone: Zone) => DateTime.fromMillis(millis, { zone });
+
+export function dateTimeAt(millis: number, micros: number, zone: Zone): DateTime {
+  const value = create(millis, zone);
+  return micros === 0 ? value : extraMicros.set(value, micros);
+}
+
+/** Unlike `DateTime.isDateTime`, it gives a real boolean, and is not fooled by a spread copy. */
+export function isDateTime(value: unknown): value is DateTime {
+  return DateTime.isDateTime(value) && typeof value.toMillis === "function";
+}

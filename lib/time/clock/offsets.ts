@@ -1,0 +1,55 @@
+import type { Zone } from "luxon";
+import { DAY } from "./wall-text";
+
+const MOST_DAYS = 200_000;
+
+/** By zone, the offset at the start of each UTC day. Asking Intl takes microseconds. */
+let days = new WeakMap<Zone, Map<number, number>>();
+let daysKnown = 0;
+
+const askZone = (zone: Zone, millis: number): number => Math.round(zone.offset(millis) * 60);
+
+function offsetOnDay(zone: Zone, known: Map<number, number>, day: number): number {
+  let offset = known.get(day);
+  if (offset === undefined) {
+    known.set(day, (offset = askZone(zone, day * DAY)));
+    daysKnown++;
+  }
+  return offset;
+}
+
+/** Seconds ahead of UTC. No zone changes its clocks and changes them back within one day. */
+export function offsetAt(zone: Zone, millis: number): number {
+  if (zone.isUniversal) return askZone(zone, millis);
+  if (daysKnown >= MOST_DAYS) [days, daysKnown] = [new WeakMap(), 0];
+  let known = days.get(zone);
+  if (!known) days.set(zone, (known = new Map<number, number>()));
+
+  const day = Math.floor(millis / DAY);
+  const offset = offsetOnDay(zone, known, day);
+  return offset === offsetOnDay(zone, known, day + 1) ? offset : askZone(zone, millis);
+}
+
+export function wallAt(zone: Zone, millis: number): number {
+  return millis + offsetAt(zone, millis) * 1000;
+}
+
+/** The instant of a wall time: the first if the zone shows it twice, and just after the change if it skips it. */
+export function instantAt(zone: Zone, wall: number): number {
+  if (zone.isUniversal) return wall - askZone(zone, wall) * 1000;
+  const early = wall - offsetAt(zone, wall - DAY) * 1000;
+  if (wallAt(zone, early) === wall) return early;
+  const late = wall - offsetAt(zone, wall + DAY) * 1000;
+  return wallAt(zone, late) === wall ? late : early;
+}
+
+/** The last millisecond before the zone changes its clocks, which it does once between the two instants. */
+export function lastBeforeChange(zone: Zone, from: number, to: number): number {
+  const offset = offsetAt(zone, from);
+  while (to - from > 1) {
+    const middle = Math.floor((from + to) / 2);
+    if (offsetAt(zone, middle) === offset) from = middle;
+    else to = middle;
+  }
+  return from;
+}

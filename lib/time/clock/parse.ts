@@ -1,0 +1,126 @@
+import type { DateTime } from "luxon";
+import { InvalidValueError } from "../../errors";
+import type { Subject } from "../../errors";
+import { dateTimeAt, isDateTime } from "./date-times";
+import { instantAt, offsetAt, wallAt } from "./offsets";
+import { DAY, dayMillis, offsetText, readOffset, timeMillis, wallOf } from "./wall-text";
+import type { Wall } from "./wall-text";
+import { fixedZone, parseZone, UTC } from "./zone-names";
+
+export type Refuse = (cause: string, fix: string) => never;
+
+export function refusal(subject: Subject): Refuse {
+  return (cause, fix) => {
+    throw new InvalidValueError(subject, cause, fix);
+  };
+}
+
+/** A value as an error message shows it. */
+export function shown(value: unknown): string {
+  if (typeof value === "string")
+    return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}...` : value);
+  if (typeof value !== "object" || value === null) return `the ${typeof value} ${String(value)}`;
+  return `a value of type ${(value.constructor as Function | undefined)?.name ?? "Object"}`;
+}
+
+/** ISO or SQL text, taken apart. */
+export interface Typed {
+  readonly hasDate: boolean;
+  readonly hasTime: boolean;
+  /** Undefined if there is no such day, time or offset. */
+  readonly wall: Wall | undefined;
+  /** `Z` says nothing about the local offset, so it agrees with any zone. */
+  readonly isZulu: boolean;
+  readonly zone: string | undefined;
+}
+
+const TYPED = new RegExp(
+  String.raw`^(?:(\d{4})-(\d\d)-(\d\d)(?:$|t|\s+))?` +
+    String.raw`(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` +
+    String.raw`\s*(?:(z|utc|gmt)|(?:utc|gmt)?([+\u2212-][\d:]+))?` +
+    String.raw`(?:\s*\[!?([^\]]+)\]|(?:\s+|(?<=\d))(?![ap]m$)([a-z][\w/+-]*))?)?$`,
+  "i",
+);
+
+export function takeApart(text: string): Typed | undefined {
+  const match = text.length > 200 ? null : TYPED.exec(text.trim());
+  if (!match?.[0]) return undefined;
+  const [, year, month, day, hour, minute = 0, second = 0, fraction, zulu, signed, bracketed, named] = match;
+  const date = year ? dayMillis(Number(year), Number(month), Number(day)) : 0;
+  const offset = zulu ? 0 : signed ? readOffset(signed) : undefined;
+  const whole = date + timeMillis(Number(hour ?? 0), Number(minute), Number(second));
+  return {
+    hasDate: year !== undefined,
+    hasTime: hour !== undefined,
+    wall: signed && offset === undefined ? undefined : wallOf(whole, fraction, offset),
+    isZulu: zulu !== undefined,
+    zone: bracketed ?? named,
+  };
+}
+
+/** Whether text names an offset or a zone, rightly or not. */
+export function isZoned(typed: Typed | undefined): boolean {
+  return typed !== undefined && (typed.zone !== undefined || typed.wall?.offset !== undefined);
+}
+
+/** Why text is not what `example` is. */
+export function refuseText(text: string, typed: Typed | undefined, example: string, refuse: Refuse): never {
+  const fix = `Write it like "${example}"`;
+  if (typed && !typed.wall)
+    refuse(`${shown(text)} names a day, a time or an offset that does not exist`, fix);
+  if (/^\s*\d\d?[/.-]\d\d?[/.-]\d{2,4}\b/.test(text)) {
+    refuse(`${shown(text)} is ambiguous: either the day or the month may come first`, fix);
+  }
+  refuse(`${shown(text)} is not in the ISO 8601 form that this property takes`, fix);
+}
+
+const EXAMPLE = "2024-01-31T10:00:00+09:00";
+
+function readInstant(text: string, refuse: Refuse): DateTime {
+  const typed = takeApart(text);
+  if (!typed?.wall || !typed.hasDate) refuseText(text, typed, EXAMPLE, refuse);
+  const { millis: wall, micros, offset } = typed.wall;
+  const zone = typed.zone === undefined ? undefined : parseZone(typed.zone, refuse);
+
+  if (offset === undefined) {
+    if (!zone) refuse(`${shown(text)} has no offset, so it names no instant`, `Add one, as in "${EXAMPLE}"`);
+    const millis = instantAt(zone, wall);
+    if (wallAt(zone, millis) !== wall) refuse(`${shown(text)} is skipped by a clock change`, "Add an offset");
+    const second = wall - offsetAt(zone, wall + DAY) * 1000;
+    if (second !== millis && wallAt(zone, second) === wall) {
+      refuse(`${shown(text)} is ambiguous: a clock change repeats it`, "Add an offset");
+    }
+    return dateTimeAt(millis, micros, zone);
+  }
+
+  const millis = wall - offset * 1000;
+  const actual = zone ? offsetAt(zone, millis) : offset;
+  // ISO text drops the seconds of the offsets that zones had before standard time.
+  if (!typed.isZulu && Math.abs(actual - offset) >= 60) {
+    refuse(
+      `${shown(text)} has an offset other than its zone's, ${offsetText(actual)}`,
+      "Correct one of them",
+    );
+  }
+  return dateTimeAt(typed.isZulu ? millis : wall - actual * 1000, micros, zone ?? fixedZone(offset));
+}
+
+/** A valid DateTime for whatever an instant-like column takes. */
+export function toDateTime(value: unknown, refuse: Refuse): DateTime {
+  if (isDateTime(value)) {
+    if (value.isValid) return value;
+    const reason = value.invalidExplanation ?? value.invalidReason;
+    refuse(`the DateTime is invalid (${reason})`, "Check isValid where it is made");
+  }
+  if (typeof value === "string") return readInstant(value, refuse);
+  if (!(value instanceof Date)) {
+    refuse(`${shown(value)} is not an instant`, "Give a DateTime, a Date, or ISO text with an offset");
+  }
+  if (Number.isNaN(value.getTime())) refuse("the Date is invalid", "Check it where it is made");
+  return dateTimeAt(value.getTime(), 0, UTC);
+}
+
+/** Reads text as an instant-like column does, keeping its offset and zone. Throws `InvalidValueError`. */
+export function parseInstant(text: unknown, subject: Subject = {}): DateTime {
+  return toDateTime(text, refusal(subject));
+}

@@ -1,0 +1,118 @@
+import { Duration } from "luxon";
+import type { DurationLikeObject } from "luxon";
+import type { TimeDialect } from "../../dialect/time/dialect";
+import type { ValueCodec } from "../../typeorm/values/codec";
+import { shown } from "../clock/parse";
+import type { Refuse } from "../clock/parse";
+
+const MILLI = 1_000_000n;
+const NANOS = {
+  weeks: 604_800_000n * MILLI,
+  days: 86_400_000n * MILLI,
+  hours: 3_600_000n * MILLI,
+  minutes: 60_000n * MILLI,
+  seconds: 1000n * MILLI,
+  milliseconds: MILLI,
+} as const;
+
+export const PERIOD_LENGTH = 64;
+
+const isDuration = (value: unknown): value is Duration => Boolean(Duration.isDuration(value));
+const isIsoDuration = (text: string): boolean =>
+  /^-?P(?!$)(?:-?[\d.]+[YMWD])*(?:T(?:-?[\d.,]+[HMS])+)?$/.test(text);
+
+function fromIso(text: string): Duration | undefined {
+  const iso = text.trim().toUpperCase();
+  try {
+    const duration = isIsoDuration(iso) ? Duration.fromISO(iso) : undefined;
+    return duration?.isValid ? duration : undefined;
+  } catch {
+    // Luxon's `throwOnInvalid` is on.
+    return undefined;
+  }
+}
+
+function toDuration(value: unknown, example: string, refuse: Refuse): Duration {
+  const duration = typeof value === "string" ? fromIso(value) : value;
+  if (!isDuration(duration)) {
+    refuse(`${shown(value)} is not a duration`, `Give a Duration, or ISO text such as "${example}"`);
+  }
+  if (duration.isValid && Object.values(duration.toObject()).every(Number.isFinite)) return duration;
+  refuse(`the Duration is invalid (${duration.invalidReason ?? "not finite"})`, "Check where it is made");
+}
+
+const takesParameter = (parameter: unknown): boolean =>
+  typeof parameter === "string" ? fromIso(parameter) !== undefined : isDuration(parameter);
+
+function toNanos(duration: Duration, refuse: Refuse): bigint {
+  if (duration.years || duration.quarters || duration.months) {
+    refuse(`${duration.toISO()} has months or years, whose length varies`, "Use @PeriodColumn, or give days");
+  }
+  let nanos = 0n;
+  for (const [unit, length] of Object.entries(NANOS)) {
+    const amount = duration[unit as keyof typeof NANOS];
+    nanos += BigInt(Math.trunc(amount)) * length + BigInt(Math.round((amount % 1) * Number(length)));
+  }
+  return nanos;
+}
+
+/** In hours and below: a day that is added to a DateTime is not always 24 hours long. */
+function fromNanos(nanos: bigint): Duration {
+  const units: DurationLikeObject = {};
+  for (const unit of ["hours", "minutes", "seconds"] as const) {
+    if (nanos / NANOS[unit] !== 0n) units[unit] = Number(nanos / NANOS[unit]);
+    nanos %= NANOS[unit];
+  }
+  if (nanos !== 0n || Object.keys(units).length === 0) units.milliseconds = Number(nanos) / 1e6;
+  return Duration.fromObject(units);
+}
+
+export function durationCodec(limits: TimeDialect["nanoseconds"], refuse: Refuse): ValueCodec {
+  const nanosOf = (value: unknown): bigint => toNanos(toDuration(value, "PT3H", refuse), refuse);
+  return {
+    write(value) {
+      const nanos = nanosOf(value);
+      const size = nanos < 0n ? -nanos : nanos;
+      if (size > limits.stored) {
+        refuse(`${nanos} nanoseconds is more than the column's ${limits.stored}`, "Use @PeriodColumn");
+      }
+      if (size > limits.read && size % MILLI !== 0n) {
+        refuse(`the driver cannot read ${nanos} nanoseconds back exactly`, "Round to whole milliseconds");
+      }
+      return String(nanos);
+    },
+    match: (value) => String(nanosOf(value)),
+    read(stored) {
+      if (isDuration(stored)) return stored;
+      // Such a number is off by up to a microsecond.
+      if (typeof stored === "number" && Math.abs(stored) > Number.MAX_SAFE_INTEGER) {
+        return fromNanos(BigInt(Math.round(stored / 1e6)) * MILLI);
+      }
+      const digits = /^(-?\d+)(?:\.0*)?$/.exec(String(stored))?.[1];
+      if (digits !== undefined) return fromNanos(BigInt(digits));
+      return refuse(`the stored ${shown(String(stored))} is not a count of nanoseconds`, "Correct the row");
+    },
+    isValue: isDuration,
+    takesParameter,
+    key: (value) => fromNanos(nanosOf(value)),
+  };
+}
+
+export function periodCodec(length: number, refuse: Refuse): ValueCodec {
+  const write = (value: unknown): string => {
+    const text = toDuration(value, "P1Y2M3D", refuse).toISO() ?? "";
+    if (text.length <= length && fromIso(text)) return text;
+    return refuse(`${text} does not fit ${length} characters of ISO text`, "Round its units");
+  };
+  const read = (stored: unknown): Duration =>
+    (isDuration(stored) ? stored : fromIso(String(stored))) ??
+    refuse(`the stored ${shown(String(stored))} is not an ISO duration`, "Correct the row");
+  return {
+    write,
+    match: write,
+    read,
+    isValue: isDuration,
+    takesParameter,
+    key: (value) => read(write(value)),
+  };
+}

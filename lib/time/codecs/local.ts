@@ -1,0 +1,92 @@
+import type { ValueCodec } from "../../typeorm/values/codec";
+import { isDateTime } from "../clock/date-times";
+import { isZoned, refuseText, shown, takeApart } from "../clock/parse";
+import type { Typed } from "../clock/parse";
+import { FIRST_MILLI, readWall, timeText, truncate, wallText } from "../clock/wall-text";
+import type { Wall } from "../clock/wall-text";
+import { textOf, unreadable } from "./stored-form";
+import type { CodecContext } from "./stored-form";
+
+export type LocalKind = "localDate" | "localDateTime" | "localTime";
+
+interface Shape {
+  readonly what: string;
+  readonly example: string;
+  readonly hasDate: boolean;
+  readonly hasTime: boolean;
+  readonly fromLuxon: string;
+  print(wall: Wall): string;
+}
+
+const SHAPES: Readonly<Record<LocalKind, Shape>> = {
+  localDate: {
+    what: "a date",
+    example: "2024-01-31",
+    hasDate: true,
+    hasTime: false,
+    fromLuxon: "toISODate()",
+    print: (wall) => wallText(wall).slice(0, -13),
+  },
+  localDateTime: {
+    what: "a date and time",
+    example: "2024-01-31T10:00:00",
+    hasDate: true,
+    hasTime: true,
+    fromLuxon: "toISO({ includeOffset: false })",
+    print: wallText,
+  },
+  localTime: {
+    what: "a time of day",
+    example: "10:00:00",
+    hasDate: false,
+    hasTime: true,
+    fromLuxon: "toISOTime({ includeOffset: false })",
+    print: timeText,
+  },
+};
+
+/** Stored text as an entity shows it. */
+export function isoText(text: string): string {
+  return text.replace(" ", "T").replace(/\.000$/, "");
+}
+
+/** Text in, text out: no zone is involved. */
+export function localCodec(kind: LocalKind, context: CodecContext): ValueCodec {
+  const shape = SHAPES[kind];
+  const { refuse, precision } = context;
+  const fits = (typed: Typed | undefined): typed is Typed & { wall: Wall } =>
+    typed?.wall !== undefined && typed.hasDate === shape.hasDate && typed.hasTime === shape.hasTime;
+
+  const parse = (value: unknown): Wall => {
+    if (typeof value !== "string") {
+      const fix = `Give text like "${shape.example}", such as a DateTime's ${shape.fromLuxon}`;
+      return refuse(`${shown(value)} is not ${shape.what} as text`, fix);
+    }
+    const typed = takeApart(value);
+    if (isZoned(typed)) {
+      refuse(
+        `${shown(value)} has an offset or a zone, which would be lost`,
+        `Write it like "${shape.example}"`,
+      );
+    }
+    if (!fits(typed)) return refuseText(value, typed, shape.example, refuse);
+    if (typed.wall.millis < FIRST_MILLI) refuse(`${shown(value)} is before the year 1`, "Give a later date");
+    return typed.wall;
+  };
+  const write = (value: unknown): string => shape.print(truncate(parse(value), precision));
+
+  return {
+    write,
+    match: (value, comparison) => (comparison === "equal" ? write(value) : shape.print(parse(value))),
+    read(stored) {
+      const text = textOf(stored, context);
+      const wall = readWall(shape.hasDate ? text : `1970-01-01 ${text}`);
+      return wall ? isoText(shape.print(wall)) : unreadable(text, shape.what, context);
+    },
+    isValue: () => false,
+    // A DateTime is taken only to be refused: its UTC text would quietly match other rows, or none.
+    takesParameter: (parameter) =>
+      typeof parameter === "string" ? fits(takeApart(parameter)) : isDateTime(parameter),
+    key: (value) => isoText(write(value)),
+  };
+}

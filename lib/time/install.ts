@@ -1,0 +1,130 @@
+import { DateTime } from "luxon";
+import type { DataSource, EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { ConvertedColumns } from "../convert/converted-columns";
+import { driverFamily } from "../dialect/database";
+import type { Database } from "../dialect/database";
+import { TIME_DIALECTS } from "../dialect/time";
+import type { TimeDialect } from "../dialect/time/dialect";
+import { MappingError } from "../errors";
+import { requireInternals } from "../typeorm/internals";
+import type { MappingExtension } from "../typeorm/mapping";
+import { installPin } from "../typeorm/pin";
+import { managedColumns } from "../typeorm/values/codec";
+import type { ManagedColumn } from "../typeorm/values/codec";
+import { installValues } from "../typeorm/values/driver";
+import { allColumns, manageEntities } from "../typeorm/values/entities";
+import { VALUE_INTERNALS } from "../typeorm/values/layer";
+import { isDateTimeType, pinPlainColumn } from "../typeorm/values/plain-dates";
+import type { PlainDates } from "../typeorm/values/plain-dates";
+import { UTC } from "./clock/zone-names";
+import { TimeColumns } from "./mapping/time-columns";
+import { STORAGES } from "./options";
+import type { TimeOptions } from "./options";
+import { dateOf, objectBinder } from "./parameters";
+import { pinFor, resolvePin } from "./session-zone";
+import type { ZonePin } from "./session-zone";
+
+/** What one `initialize()` settled. */
+export interface TimeSession extends PlainDates {
+  readonly dialect: TimeDialect;
+  readonly pin: ZonePin;
+  readonly stored: ZonePin;
+  readonly bind: (value: object) => unknown;
+}
+
+const sessions = new WeakMap<DataSource["driver"], TimeSession>();
+
+export function sessionOf({ driver }: DataSource): TimeSession {
+  const session = sessions.get(driver);
+  if (session) return session;
+  throw new MappingError({
+    cause: "this DataSource is not set up for typeorm-keepsake",
+    fix: "Call withKeepsake(dataSource, { timeZone }), then initialize()",
+  });
+}
+
+function startSession(dataSource: DataSource, timeZone: unknown): TimeSession {
+  for (const [owner, label, names] of VALUE_INTERNALS) requireInternals(owner, label, names);
+  const dialect = TIME_DIALECTS[driverFamily(dataSource)];
+  const pin = resolvePin(dataSource, timeZone);
+  const stored = dialect.hasSessionZone ? pin : pinFor(UTC);
+  const session = { dialect, pin, stored, toDate: dateOf, bind: objectBinder(dialect, pin) };
+  sessions.set(dataSource.driver, session);
+  return session;
+}
+
+/** Once per DataSource, from `withKeepsake`, before it connects. Options are read anew at each `initialize()`. */
+export function installTime(dataSource: DataSource, options: () => TimeOptions): void {
+  installPin(
+    dataSource,
+    () => startSession(dataSource, (options() as TimeOptions | undefined)?.timeZone).pin,
+  );
+  installValues(dataSource, (value) => sessionOf(dataSource).bind(value));
+}
+
+/** Once per `initialize()`, after it connected. Its `beforeBuild` runs after soft delete has added its columns. */
+export function timeMapping(
+  dataSource: DataSource,
+  options: TimeOptions,
+  _database?: Database,
+): MappingExtension {
+  const session = sessions.get(dataSource.driver) ?? startSession(dataSource, options.timeZone);
+  const { dialect, pin } = session;
+  const storage = options.timeZoneStorage ?? "DEFAULT";
+  const isStorage = STORAGES.includes(storage);
+  const times = new TimeColumns({ dialect, pin, storage: isStorage ? storage : "DEFAULT" });
+  const converted = new ConvertedColumns(dataSource, options.converters ?? [], session);
+
+  return {
+    beforeBuild(draft) {
+      converted.declare(draft);
+      times.declare(draft);
+    },
+    afterBuild(mapping) {
+      if (!isStorage) {
+        const fix = `Use one of ${STORAGES.join(", ")}`;
+        mapping.report({ property: "timeZoneStorage", cause: `"${storage}" is not a storage`, fix });
+      }
+      converted.check(mapping);
+
+      const columns = allColumns(mapping.entities);
+      const declared = new Map<ColumnMetadata, ManagedColumn>();
+      for (const column of columns) {
+        const managed = times.manage(column, mapping) ?? converted.manage(column, mapping);
+        if (managed) declared.set(column, managed);
+      }
+      manageEntities(mapping.entities, declared, {
+        now: () => options.now?.() ?? DateTime.utc(),
+        sqlFor: (column) => (declared.has(column) ? undefined : plainCurrentTime(dialect, column)),
+      });
+      for (const column of columns) {
+        if (!managedColumns.has(column)) pinPlainColumn(dataSource.driver, column, session);
+      }
+      pin.tables = tablesWithDates(mapping.entities);
+    },
+  };
+}
+
+/** The digits of a second that one of TypeORM's own columns keeps. */
+export function plainPrecision(dialect: TimeDialect, column: ColumnMetadata): number {
+  return column.precision ?? dialect.defaultPrecision;
+}
+
+/** The current time as SQL, for one of TypeORM's own columns. */
+export function plainCurrentTime(dialect: TimeDialect, column: ColumnMetadata): string | undefined {
+  return isDateTimeType(column)
+    ? dialect.currentTime("session", plainPrecision(dialect, column)).sql
+    : undefined;
+}
+
+function tablesWithDates(entities: readonly EntityMetadata[]): RegExp | undefined {
+  const hasDate = (column: ColumnMetadata): boolean =>
+    managedColumns.has(column) && (isDateTimeType(column) || column.type === "date");
+  const names = entities
+    .filter(({ columns }) => columns.some(hasDate))
+    .map(({ tableName }) => tableName.replace(/[^\w]/g, "\\$&"));
+  return names.length === 0
+    ? undefined
+    : new RegExp(`(?<!\\w)(?:${[...new Set(names)].join("|")})(?!\\w)`, "i");
+}

@@ -1,0 +1,53 @@
+import { Duration } from "luxon";
+import type { TimeDialect } from "../dialect/time/dialect";
+import type { Pin } from "../typeorm/pin/pin";
+import { storedText } from "../typeorm/pin/stored-text";
+import { isDateTime } from "./clock/date-times";
+import { refusal, toDateTime } from "./clock/parse";
+import type { Refuse } from "./clock/parse";
+import { readWall } from "./clock/wall-text";
+import { UTC } from "./clock/zone-names";
+import { InstantCodec } from "./codecs/instant";
+import { isZone, zoneCodec } from "./codecs/zone";
+
+const refuse: Refuse = refusal({});
+
+/** For TypeORM's own date columns, which take only a `Date`. */
+export function dateOf(value: unknown): unknown {
+  return typeof value === "object" && isDateTime(value) ? toDateTime(value, refuse).toJSDate() : value;
+}
+
+/** How an object is bound when the SQL does not show which column it is meant for. */
+export function objectBinder(dialect: TimeDialect, pin: Pin): (value: object) => unknown {
+  const zones = zoneCodec(refuse);
+  const instants = new InstantCodec({
+    refuse,
+    pin,
+    precision: 6,
+    wallZone: UTC,
+    readZone: UTC,
+    sendsOffset: dialect.instant.keeps === "instant",
+    companionCount: 0,
+    allowsOverlap: true,
+    storesText: dialect.storesText,
+  });
+
+  return (value) => {
+    if (value instanceof Date) return exactText(value, pin) ?? value;
+    if (isDateTime(value)) return instants.match(value, "range");
+    if (isZone(value)) return zones.write(value);
+    if (!Duration.isDuration(value)) return value;
+    refuse(
+      "a Duration parameter has no stored form without its column",
+      "Bind what columnValue() gives for it",
+    );
+  };
+}
+
+/** The text of a `Date` from a raw row, if the `Date` is unchanged and could not hold all that the text said. */
+function exactText(date: Date, pin: Pin): string | undefined {
+  const text = storedText.get(date);
+  const wall = text === undefined ? undefined : readWall(text);
+  if (text === undefined || !wall || pin.toDate(text).getTime() !== date.getTime()) return undefined;
+  return wall.micros !== 0 || readWall(pin.toText(date, false))?.millis !== wall.millis ? text : undefined;
+}

@@ -1,0 +1,102 @@
+import type { DateTime, Zone } from "luxon";
+import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { InvalidValueError } from "../errors";
+import { isAbsent, managedColumns, managedEntities } from "../typeorm/values/codec";
+import { subjectOf } from "../typeorm/values/declared";
+import { isDateTimeType } from "../typeorm/values/plain-dates";
+import { dateTimeAt } from "./clock/date-times";
+import { instantAt } from "./clock/offsets";
+import { isZoned, refusal, takeApart, toDateTime } from "./clock/parse";
+import { truncate, wallText } from "./clock/wall-text";
+import { InstantCodec } from "./codecs/instant";
+import { plainCurrentTime, plainPrecision, sessionOf } from "./install";
+import { describeTimeColumn } from "./mapping/description";
+
+interface BoundValue {
+  readonly column: ColumnMetadata;
+  readonly value: unknown;
+}
+
+/** A value for one physical column: ready to bind, or SQL. */
+export type StoredValue = BoundValue | { readonly column: ColumnMetadata; readonly sql: string };
+
+/** Whether the column holds an instant: one of our instant-like columns, or a plain date-and-time column. */
+export function holdsInstant(column: ColumnMetadata): boolean {
+  return describeTimeColumn(column)?.kind !== "localDateTime" && isDateTimeType(column);
+}
+
+/**
+ * What to bind, in hand-built SQL, to store or match `value` in a column for which `holdsInstant` is true.
+ * `value` is anything an instant column takes, or text without an offset, which is taken as the stored wall time.
+ * The column itself comes first, then any `_tz` and `_zone` columns.
+ */
+export function storedInstant(
+  dataSource: DataSource,
+  column: ColumnMetadata,
+  value: DateTime | Date | string | null,
+): BoundValue[] {
+  const { codec, companions = [] } = managedColumns.get(column) ?? {};
+  if (value === null) return [column, ...companions].map((each) => ({ column: each, value: null }));
+
+  if (codec instanceof InstantCodec) {
+    const instant = lenientInstant(value, codec.layout.wallZone, column);
+    const parts = codec.companions(instant);
+    const others = companions.map((companion, index) => ({ column: companion, value: parts[index] }));
+    return [{ column, value: codec.unchecked(instant) }, ...others];
+  }
+
+  const { dialect, stored } = sessionOf(dataSource);
+  const instant = { millis: lenientInstant(value, stored.zone, column).toMillis(), micros: 0 };
+  const kept = truncate(instant, plainPrecision(dialect, column));
+  return [{ column, value: dialect.storesText ? wallText(kept) : new Date(kept.millis) }];
+}
+
+function lenientInstant(value: unknown, zone: Zone, column: ColumnMetadata): DateTime {
+  const typed = typeof value === "string" ? takeApart(value) : undefined;
+  if (!typed?.wall || !typed.hasDate || isZoned(typed)) return toDateTime(value, refusal(subjectOf(column)));
+  return dateTimeAt(instantAt(zone, typed.wall.millis), typed.wall.micros, zone);
+}
+
+/** What a hand-built UPDATE of the entity must also set: `@UpdateTimestamp` and `@UpdateDateColumn` columns. */
+export function updateTimes(dataSource: DataSource, entity: EntityMetadata, now: DateTime): StoredValue[] {
+  return entity.columns.flatMap((column): StoredValue[] => {
+    if (!column.isUpdateDate || !column.isUpdate) return [];
+    const generation = managedColumns.get(column)?.generation;
+    if (generation && !generation.sql) return storedInstant(dataSource, column, now);
+    const sql = generation?.sql ?? plainCurrentTime(sessionOf(dataSource).dialect, column);
+    return [{ column, sql: sql ?? "CURRENT_TIMESTAMP" }];
+  });
+}
+
+/**
+ * The form in which a property's value is stored, to bind in SQL that does not show which column it is meant for.
+ *
+ * @example
+ * const since = columnValue(dataSource, Shift, "startsAt", DateTime.now());
+ * await dataSource.query("SELECT * FROM shift WHERE startsAt > ?", [since]);
+ */
+export function columnValue<Entity extends ObjectLiteral>(
+  dataSource: DataSource,
+  entity: EntityTarget<Entity>,
+  property: Extract<keyof Entity, string> | `${string}.${string}`,
+  value: unknown,
+): unknown {
+  const { dialect } = sessionOf(dataSource);
+  const metadata = dataSource.getMetadata(entity);
+  const column =
+    managedEntities.get(metadata)?.byPath.get(property)?.column ??
+    metadata.findColumnWithPropertyPath(property);
+  if (!column) {
+    throw new InvalidValueError(
+      { entity: metadata.name, property },
+      "it is not a column",
+      "Name a column's property",
+    );
+  }
+  if (isAbsent(value)) return value;
+  const stored: unknown = dataSource.driver.preparePersistentValue(value, column);
+  return dialect.storesText && stored instanceof Date
+    ? wallText({ millis: stored.getTime(), micros: 0 })
+    : stored;
+}

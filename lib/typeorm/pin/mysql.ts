@@ -1,0 +1,100 @@
+import { MYSQL_CHANGES_ZONE, MYSQL_PIN, mysqlPinAdvice } from "../../dialect/time/mysql";
+import { pinDates } from "./mysql-dates";
+import type { DateHandling } from "./mysql-dates";
+import { pinRefused } from "./pin";
+import type { Pin } from "./pin";
+
+type Failure = (Error & { fatal?: boolean }) | null | undefined;
+type Method = (...args: unknown[]) => unknown;
+type Checkout = (error: Failure, connection?: Connection) => void;
+
+interface Connection extends DateHandling {
+  query: Method;
+  reset?: Method;
+  changeUser?: Method;
+  escape(value: string): string;
+  destroy(): void;
+}
+
+interface Pool {
+  getConnection: Method;
+}
+
+export interface MysqlLibrary {
+  createPool(options: unknown): Pool;
+  createPoolCluster(options: unknown): Pool;
+}
+
+interface Session {
+  pinned: boolean;
+  pin(done: (error: Failure) => void): void;
+}
+
+/** mysql2, with pools that hand out only pinned connections. The `connection` event could not report a failure. */
+export function pinnedMysql(library: MysqlLibrary, pin: Pin): MysqlLibrary {
+  const sessions = new WeakMap<Connection, Session>();
+
+  const gate = (pool: Pool): Pool => {
+    const getConnection = pool.getConnection.bind(pool);
+    pool.getConnection = (...args) => {
+      const done = args.pop() as Checkout;
+      const checkout: Checkout = (error, connection) => {
+        if (error || !connection) return done(error);
+        let session = sessions.get(connection);
+        if (!session) sessions.set(connection, (session = openSession(connection, pin)));
+        if (session.pinned) return done(null, connection);
+        session.pin((failure) => (failure ? done(failure) : done(null, connection)));
+      };
+      return getConnection(...args, checkout);
+    };
+    return pool;
+  };
+
+  return Object.create(library, {
+    createPool: { value: (options: unknown) => gate(library.createPool(options)) },
+    createPoolCluster: { value: (options: unknown) => gate(library.createPoolCluster(options)) },
+  }) as MysqlLibrary;
+}
+
+function openSession(connection: Connection, pin: Pin): Session {
+  const typeCast = pinDates(connection, pin);
+  const query = connection.query.bind(connection);
+  const session: Session = {
+    pinned: false,
+    pin(done) {
+      // Written out, since a `queryFormat` option may not know `?`.
+      query(MYSQL_PIN.replace("?", connection.escape(pin.name)), (error: Failure) => {
+        session.pinned = !error;
+        if (!error) return done(null);
+        connection.destroy();
+        done(error.fatal ? error : pinRefused(pin, error, mysqlPinAdvice(pin)));
+      });
+    },
+  };
+
+  connection.query = (statement, ...rest) => {
+    const sql = typeof statement === "string" ? statement : (statement as { sql: string }).sql;
+    // The borrower may change the zone for itself, but not for the next one.
+    if (MYSQL_CHANGES_ZONE.test(sql)) session.pinned = false;
+    if (typeCast && pin.tables?.test(sql)) {
+      if (typeof statement === "string") return query({ sql, typeCast }, ...rest);
+      if (statement?.constructor === Object) return query({ typeCast, ...statement }, ...rest);
+    }
+    return query(statement, ...rest);
+  };
+
+  for (const name of ["reset", "changeUser"] as const) {
+    const reset = connection[name]?.bind(connection);
+    if (!reset) continue;
+    connection[name] = (...args) => {
+      const done = typeof args.at(-1) === "function" ? (args.pop() as Checkout) : undefined;
+      let failure: Failure;
+      session.pinned = false;
+      const command = reset(...args, (error: Failure) => (failure = error));
+      // Queued at once, so that no statement comes between the two.
+      session.pin((error) => done?.(failure ?? error));
+      return command;
+    };
+  }
+  return session;
+}

@@ -1,0 +1,140 @@
+import {
+  POSTGRES_PIN,
+  POSTGRES_PIN_ADVICE,
+  POSTGRES_RESETS,
+  postgresZoneName,
+} from "../../dialect/time/postgres";
+import { datesAsText, pinRefused } from "./pin";
+import type { Pin } from "./pin";
+import { storedText } from "./stored-text";
+
+type Parser = (text: string) => unknown;
+type Release = (error?: Error) => void;
+type Checkout = (error: Error | undefined, client?: Client, release?: Release) => void;
+
+interface Client {
+  /** pg-native has none. */
+  readonly connection?: { on(event: string, listener: (status: { parameterName: string }) => void): void };
+  query: (...args: unknown[]) => unknown;
+  release: Release;
+  on(event: "error", listener: () => void): void;
+  removeListener(event: "error", listener: () => void): void;
+  getTypeParser(oid: number, format: "text"): Parser;
+  setTypeParser(oid: number, format: "text", parser: Parser): void;
+}
+
+interface Pool {
+  connect(done?: Checkout): unknown;
+}
+
+export interface PostgresLibrary {
+  readonly Pool: new (options: unknown) => Pool;
+}
+
+interface Session {
+  pinned: boolean;
+  pin(): Promise<void>;
+}
+
+/** A statement as an object: a config, a cursor, or a stream around a cursor. */
+interface Statement {
+  readonly text?: string;
+  readonly submit?: unknown;
+  readonly values?: unknown;
+}
+
+const DATE_TYPES = [
+  { oid: 1082, arrayOid: 1182, sample: "2000-01-01" },
+  { oid: 1114, arrayOid: 1115, sample: "2000-01-01 00:00:00" },
+  { oid: 1184, arrayOid: 1185, sample: "2000-01-01 00:00:00+00" },
+];
+const TEXT_ARRAY = 1009;
+const INVALID_PARAMETER_VALUE = "22023";
+
+/** pg, with pools that hand out only pinned clients. A statement, unlike start-up options, passes any pooler. */
+export function pinnedPostgres(library: PostgresLibrary, pin: Pin): PostgresLibrary {
+  const sessions = new WeakMap<Client, Session>();
+
+  class PinnedPool extends library.Pool {
+    override connect(done?: Checkout): unknown {
+      if (!done) {
+        return new Promise((resolve, reject) => {
+          this.connect((error, client) => (error ? reject(error) : resolve(client)));
+        });
+      }
+      return super.connect((error, client, release) => {
+        if (error || !client) return done(error, client, release);
+        let session = sessions.get(client);
+        if (!session) sessions.set(client, (session = openSession(client, pin)));
+        if (session.pinned) return done(undefined, client, release);
+        session.pin().then(
+          () => done(undefined, client, release),
+          (failure: Error) => {
+            client.release(failure);
+            done(failure, undefined, () => undefined);
+          },
+        );
+      });
+    }
+  }
+  return Object.create(library, { Pool: { value: PinnedPool } }) as PostgresLibrary;
+}
+
+function openSession(client: Client, pin: Pin): Session {
+  readDates(client, pin);
+  const query = client.query.bind(client);
+  const bind = (values: unknown): unknown => datesAsText(values, (date) => pin.toText(date, true));
+  const session: Session = {
+    pinned: false,
+    async pin() {
+      // Nobody listens yet, and the statement fails with the same error.
+      const ignore = (): void => undefined;
+      client.on("error", ignore);
+      try {
+        await query(POSTGRES_PIN, [postgresZoneName(pin)]);
+        session.pinned = true;
+      } catch (error) {
+        const refused = (error as { code?: string }).code === INVALID_PARAMETER_VALUE;
+        throw refused ? pinRefused(pin, error as Error, POSTGRES_PIN_ADVICE) : error;
+      } finally {
+        client.removeListener("error", ignore);
+      }
+    },
+  };
+
+  // The borrower may change these for itself, but not for the next one.
+  client.connection?.on("parameterStatus", ({ parameterName }) => {
+    if (parameterName === "TimeZone" || parameterName === "DateStyle") session.pinned = false;
+  });
+
+  client.query = (statement, values, ...rest) => {
+    const config = statement as Statement;
+    const bound = config.values && !config.submit ? { ...config, values: bind(config.values) } : statement;
+    const result = query(bound, bind(values), ...rest);
+    if (typeof statement !== "string" || !(result instanceof Promise)) return result;
+    if (!POSTGRES_RESETS.test(statement)) return result;
+    return result.then((rows: unknown) => session.pin().then(() => rows));
+  };
+  return session;
+}
+
+/** A parser of the user's that gives something other than a `Date` stays in charge. */
+function readDates(client: Client, pin: Pin): void {
+  const parseList = client.getTypeParser(TEXT_ARRAY, "text");
+  for (const { oid, arrayOid, sample } of DATE_TYPES) {
+    const given = client.getTypeParser(oid, "text");
+    const givesDates = given(sample) instanceof Date;
+    const parse: Parser = (text) => {
+      const value = givesDates && !text.endsWith("infinity") ? pin.toDate(text) : given(text);
+      return typeof value === "object" && value !== null ? storedText.set(value, text) : value;
+    };
+    client.setTypeParser(oid, "text", parse);
+
+    const parseItems = (item: unknown): unknown =>
+      Array.isArray(item) ? item.map(parseItems) : typeof item === "string" ? parse(item) : item;
+    const list = client.getTypeParser(arrayOid, "text")(`{"${sample}"}`);
+    if (Array.isArray(list) && list[0] instanceof Date) {
+      client.setTypeParser(arrayOid, "text", (text) => parseItems(parseList(text)));
+    }
+  }
+}
