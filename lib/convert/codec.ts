@@ -59,7 +59,10 @@ export function converterCodec(converter: Converter, context: ConverterContext):
     const converted = run("toDatabase", value);
     return raw ? converted : byType.toDriver(converted);
   };
-  const isInstance = (value: object): boolean | undefined => appliesTo && value instanceof appliesTo;
+  const mayBeValue = (value: object): boolean =>
+    appliesTo
+      ? value instanceof appliesTo
+      : !(value instanceof Uint8Array || (storesDates && value instanceof Date));
 
   return {
     write: (value) => stored(value, sql?.write !== undefined),
@@ -67,17 +70,11 @@ export function converterCodec(converter: Converter, context: ConverterContext):
     read: (value) => run("toEntity", sql?.select ? value : byType.fromDriver(value)),
     isValue(candidate) {
       const type = candidate.constructor as Function | undefined;
-      return (
-        isInstance(candidate) ?? (type !== undefined && type !== Object && !dataSource.hasMetadata(type))
-      );
+      return mayBeValue(candidate) && type !== undefined && type !== Object && !dataSource.hasMetadata(type);
     },
-    takesParameter(parameter) {
-      if (typeof parameter !== "object" || parameter === null) return false;
-      return (
-        isInstance(parameter) ??
-        !(parameter instanceof Uint8Array || (storesDates && parameter instanceof Date))
-      );
-    },
+    // Text and numbers could be either form, and are taken as stored.
+    takesParameter: (parameter) =>
+      typeof parameter === "object" && parameter !== null && mayBeValue(parameter),
     readsOnce: true,
     sql,
   };

@@ -9,6 +9,7 @@ import { readWall } from "./clock/wall-text";
 import { UTC } from "./clock/zone-names";
 import { InstantCodec } from "./codecs/instant";
 import { isZone, zoneCodec } from "./codecs/zone";
+import { pinFor } from "./session-zone";
 
 const refuse: Refuse = refusal({});
 
@@ -19,6 +20,7 @@ export function dateOf(value: unknown): unknown {
 
 /** How an object is bound when the SQL does not show which column it is meant for. */
 export function objectBinder(dialect: TimeDialect, pin: Pin): (value: object) => unknown {
+  const utc = pinFor(UTC);
   const zones = zoneCodec(refuse);
   const instants = new InstantCodec({
     refuse,
@@ -33,7 +35,9 @@ export function objectBinder(dialect: TimeDialect, pin: Pin): (value: object) =>
   });
 
   return (value) => {
-    if (value instanceof Date) return exactText(value, pin) ?? value;
+    if (value instanceof Date && !dialect.storesText) return exactText(value, pin) ?? value;
+    // TypeORM does the same, but not inside a list.
+    if (value instanceof Date) return Number.isNaN(value.getTime()) ? value : utc.toText(value, false);
     if (isDateTime(value)) return instants.match(value, "range");
     if (isZone(value)) return zones.write(value);
     if (!Duration.isDuration(value)) return value;

@@ -44,13 +44,13 @@ export function defaultsOf(
 
   let { onUpdate } = given;
   if (clock && onUpdate && CURRENT_TIME.test(onUpdate)) {
-    if (clock.face !== "session" && !(zone?.equals(UTC) && pin.zone.equals(UTC))) {
+    onUpdate = dialect.currentTime("session", clock.precision).onUpdate;
+    if (onUpdate && clock.face !== "session" && !(zone?.equals(UTC) && pin.zone.equals(UTC))) {
       reject(
         "ON UPDATE would store the session's wall time, in a column of another zone",
         "Use @UpdateTimestamp",
       );
     }
-    onUpdate = dialect.currentTime("session", clock.precision).onUpdate;
   }
 
   const value: unknown = given.default;

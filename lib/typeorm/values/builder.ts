@@ -2,7 +2,7 @@ import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { QueryExpressionMap } from "typeorm/query-builder/QueryExpressionMap";
 import { managedEntities, Stored } from "./codec";
 import type { ManagedEntity } from "./codec";
-import { tagParameters } from "./parameters";
+import { hasUnsetParameter, tagParameters } from "./parameters";
 
 /** What every builder has, seen from the inside. */
 export interface Builder {
@@ -39,7 +39,7 @@ export function withColumnParameters(builder: Builder, sql: string): string {
     else if (typeof value === "object") mayConvert = value !== null && !(value instanceof Stored);
     if (mayConvert) break;
   }
-  if (!mayConvert) return sql;
+  if (!mayConvert && !(touchesManaged(builder) && hasUnsetParameter(sql, parameters))) return sql;
 
   return tagParameters(sql, parameters, (name): EntityMetadata | undefined => {
     const alias = name === undefined ? mainAlias : aliases.find((candidate) => candidate.name === name);

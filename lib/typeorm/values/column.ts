@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { InstanceChecker } from "typeorm";
 import type { ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { RelationIdLoader } from "typeorm/query-builder/RelationIdLoader";
 import { hiddenField } from "../pin/stored-text";
 import { Cell } from "./cell";
 import { conversions, isAbsent, managedColumns, Stored } from "./codec";
@@ -13,6 +14,9 @@ import { valueInStatement } from "./statement";
 class Hydrated {
   constructor(readonly value: unknown) {}
 }
+
+/** TypeORM 0.3 pairs related rows by their keys as the driver gave them. */
+const HYDRATES_IDS = "executeAndHydrateRaw" in RelationIdLoader.prototype;
 
 export const generatedMaps = new WeakSet<object>();
 
@@ -142,8 +146,9 @@ function manageKey(managed: ManagedColumn, propertyValue: (entity: ObjectLiteral
   column.compareEntityValue = (entity: ObjectLiteral, other: unknown): boolean => {
     const value = propertyValue(entity);
     if (isAbsent(value) || isAbsent(other)) return value === other;
-    // TypeORM 0.3 passes the other one as the driver gave it.
-    const hydrated = codec.readsOnce ? other : codec.read(other);
+    const isValue =
+      HYDRATES_IDS || (typeof other === "object" && !(other instanceof Date) && codec.isValue(other));
+    const hydrated = isValue ? other : codec.read(other);
     return isDeepStrictEqual(codec.match(value, "equal"), codec.match(hydrated, "equal"));
   };
 

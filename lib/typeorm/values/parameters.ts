@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { conversions, Stored } from "./codec";
+import { conversions, managedColumns, Stored } from "./codec";
 import type { Comparison } from "./codec";
 
 /**
@@ -8,11 +8,18 @@ import type { Comparison } from "./codec";
  * builder to builder separately, so the SQL itself says which column: `:name` becomes `:name.keepsake7r`.
  */
 const TAG = ".keepsake";
-const TAGGED = /:(\.\.\.)?([\w.]+)\.keepsake(\d+)([er])\b/g;
+const TAGGED = /^(.+)\.keepsake(\d+)([er])$/;
 const NAME = String.raw`:(?:\.\.\.)?[\w.]+`;
-const COMPARISON = new RegExp(
-  String.raw`(?<![\w.:"\x60])([\w.$"\x60]+)(\s*(?:<=|>=|<>|!=|=|<|>)\s*${NAME}` +
+const PARAMETER = /(?<!:):(\.\.\.)?([\w.]+)/g;
+const REFERENCE = String.raw`[\w.$"\x60]+`;
+const OPERATOR = String.raw`\s*(?:<=|>=|<>|!=|=|<|>)\s*`;
+const COLUMN_FIRST = new RegExp(
+  String.raw`(?<![\w.:"\x60])(${REFERENCE})(${OPERATOR}${NAME}` +
     String.raw`|\s+(?:NOT\s+)?(?:IN\s*\(\s*${NAME}(?:\s*,\s*${NAME})*|BETWEEN\s+${NAME}\s+AND\s+${NAME}))`,
+  "gi",
+);
+const PARAMETER_FIRST = new RegExp(
+  String.raw`(?<!:)(:[\w.]+)(${OPERATOR}|\s+(?:NOT\s+)?BETWEEN\s+)(${REFERENCE})`,
   "gi",
 );
 const RANGE = /^\s*(?:<(?!>)|>|(?:NOT\s+)?BETWEEN)/i;
@@ -46,19 +53,36 @@ export function tagParameters(
   parameters: ObjectLiteral,
   entityOf: (alias: string | undefined) => EntityMetadata | undefined,
 ): string {
-  return sql.replace(COMPARISON, (whole, reference: string, comparing: string) => {
+  const tag = (operands: string, operator: string, reference: string): string => {
     const column = columnOf(reference.replace(/["`]/g, ""), entityOf);
-    if (!column || !conversions.get(column)?.parameter) return whole;
+    if (!column || !conversions.get(column)?.parameter) return operands;
 
-    const comparison = RANGE.test(comparing) ? "range" : "equal";
-    const tagged = comparing.replace(/:(\.\.\.)?([\w.]+)/g, (parameter, spread: unknown, name: string) => {
-      if (!Object.hasOwn(parameters, name) || name.startsWith("orm_distinct_ids")) return parameter;
+    const comparison = RANGE.test(operator) ? "range" : "equal";
+    return operands.replace(PARAMETER, (parameter, spread: unknown, name: string) => {
+      if (name.startsWith("orm_distinct_ids") || name.includes(TAG)) return parameter;
       const value: unknown = parameters[name];
-      if (Object.is(convert(column, value, Boolean(spread), comparison), value)) return parameter;
-      return `${parameter}${TAG}${tagOf(column)}${comparison[0]}`;
+      // A subquery's parameters may be set later, on the query around it.
+      const converts = Object.hasOwn(parameters, name)
+        ? !Object.is(convert(column, value, Boolean(spread), comparison), value)
+        : managedColumns.has(column) && !name.startsWith("orm_param_");
+      return converts ? `${parameter}${TAG}${tagOf(column)}${comparison[0]}` : parameter;
     });
-    return reference + tagged;
-  });
+  };
+
+  return sql
+    .replace(COLUMN_FIRST, (_, reference: string, rest: string) => reference + tag(rest, rest, reference))
+    .replace(
+      PARAMETER_FIRST,
+      (_, parameter: string, operator: string, reference: string) =>
+        tag(parameter, operator, reference) + operator + reference,
+    );
+}
+
+export function hasUnsetParameter(sql: string, parameters: ObjectLiteral): boolean {
+  for (const [, , name = ""] of sql.matchAll(PARAMETER)) {
+    if (!Object.hasOwn(parameters, name) && !name.startsWith("orm_param_")) return true;
+  }
+  return false;
 }
 
 function columnOf(
@@ -72,15 +96,18 @@ function columnOf(
   return qualified ?? find(entityOf(undefined), reference);
 }
 
-/** The parameters, with one more for each tag in the SQL. */
+/** The parameters that the SQL names, each converted for the column in its tag. */
 export function resolveTaggedParameters(sql: string, parameters: ObjectLiteral): ObjectLiteral {
   if (lastTag === 0 || !sql.includes(TAG)) return parameters;
-  const resolved = { ...parameters };
-  for (const [, spread, name = "", tag, mode] of sql.matchAll(TAGGED)) {
+  const resolved: ObjectLiteral = {};
+  for (const [, spread, full = ""] of sql.matchAll(/:(\.\.\.)?([\w.]+)/g)) {
+    const [, name = full, tag, mode] = TAGGED.exec(full) ?? [];
+    if (!Object.hasOwn(parameters, name)) continue;
+    const value: unknown = parameters[name];
     const column = taggedColumns.get(Number(tag))?.deref();
-    if (!column || !Object.hasOwn(parameters, name)) continue;
-    const comparison = mode === "r" ? "range" : "equal";
-    resolved[`${name}${TAG}${tag}${mode}`] = convert(column, parameters[name], Boolean(spread), comparison);
+    resolved[full] = column
+      ? convert(column, value, Boolean(spread), mode === "r" ? "range" : "equal")
+      : value;
   }
   return resolved;
 }

@@ -22,6 +22,7 @@ interface Results {
 export interface SelectBuilder extends Builder {
   readonly connection: DataSource;
   where(where: unknown, parameters?: ObjectLiteral): this;
+  mergeExpressionMap(changes: object): this;
   getOne(): Promise<ObjectLiteral | null>;
   getMany(): Promise<ObjectLiteral[]>;
   buildWhere(where: unknown, metadata: EntityMetadata, alias: string, embedded?: string): string;
@@ -32,6 +33,9 @@ export interface SelectBuilder extends Builder {
 
 /** The ids by which TypeORM reloads the generated values of several inserted rows. */
 const listedIds = new WeakMap<object, ObjectLiteral[]>();
+
+/** The rows of a page are loaded by a clone, which has lost `queryEntity`. */
+const pageLoaders = new WeakSet<object>();
 
 export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<SelectBuilder> {
   return class extends Below {
@@ -56,7 +60,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       const rows = isCached(this)
         ? super.loadRawResults(cachingExactly(runner)).then(reviveRows)
         : super.loadRawResults(runner);
-      return this.expressionMap.queryEntity ? rows.then((loaded) => addCells(this, loaded)) : rows;
+      return loadsEntities(this) ? rows.then((loaded) => addCells(this, loaded)) : rows;
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results> {
@@ -69,6 +73,11 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
           removeCells(this, results.raw);
           return results;
         });
+    }
+
+    override mergeExpressionMap(changes: object): this {
+      if ("extraAppendedAndWhereCondition" in changes) pageLoaders.add(this);
+      return super.mergeExpressionMap(changes);
     }
 
     override where(where: unknown, parameters?: ObjectLiteral): this {
@@ -110,6 +119,10 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
   };
 }
 
+function loadsEntities(builder: SelectBuilder): boolean {
+  return builder.expressionMap.queryEntity || pageLoaders.has(builder);
+}
+
 function isCached({ connection, expressionMap }: SelectBuilder): boolean {
   if (!connection.queryResultCache) return false;
   const { cache } = connection.options;
@@ -136,7 +149,7 @@ function completeSelections(
     const sql = sqlOf(column);
     const selected = selections.filter(({ selection }) => selection === sql);
     if (codec.sql?.select) for (const item of selected) item.selection = codec.sql.select(sql, column);
-    if (selected.length === 0 || !builder.expressionMap.queryEntity) continue;
+    if (selected.length === 0 || !loadsEntities(builder)) continue;
 
     for (const companion of companions) {
       const aliasName = rawName(builder, alias, companion);
@@ -180,7 +193,7 @@ function inOrderOf(ids: ObjectLiteral[], rows: ObjectLiteral[], metadata: Entity
   const identity = (holder: ObjectLiteral): string =>
     JSON.stringify(metadata.primaryColumns.map((column) => String(column.getEntityValue(holder, true))));
   const byId = new Map(rows.map((row) => [identity(row), row]));
-  const ordered = ids.flatMap((id) => byId.get(identity(id)) ?? []);
+  const ordered = ids.map((id) => byId.get(identity(id))).filter((row) => row !== undefined);
   // Keys that only the server can match, such as text in another letter case, leave the order as it came.
   return byId.size === rows.length && ordered.length === ids.length ? ordered : rows;
 }
