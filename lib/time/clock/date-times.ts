@@ -3,6 +3,7 @@ import { DateTime, Settings } from "luxon";
 import type { Zone } from "luxon";
 import { hiddenField } from "../../typeorm/pin/stored-text";
 import { offsetAt } from "./offsets";
+import { calendarOf } from "./calendar";
 import { fixedZone } from "./zone-names";
 
 /** Luxon stops at milliseconds. Whatever is derived from a DateTime starts again without these. */
@@ -32,8 +33,11 @@ function sharedLocale(): unknown {
   return shared.loc;
 }
 
+/** Luxon takes the calendar fields from `old`, where it would otherwise make a `Date` to work them out. */
 function direct(millis: number, zone: Zone): DateTime {
-  return new Direct({ ts: millis, zone, loc: sharedLocale(), o: offsetAt(zone, millis) / 60 });
+  const offset = offsetAt(zone, millis);
+  const old = { ts: millis, zone, c: calendarOf(millis + offset * 1000), o: offset / 60 };
+  return new Direct({ ts: millis, zone, loc: sharedLocale(), old });
 }
 
 /** Luxon's constructor is not public, so it is used only if it gives what the public way gives. */

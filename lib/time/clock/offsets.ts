@@ -1,5 +1,5 @@
 import type { Zone } from "luxon";
-import { DAY } from "./wall-text";
+import { DAY } from "./calendar";
 
 const MOST_DAYS = 200_000;
 

@@ -1,9 +1,10 @@
 import type { DateTime } from "luxon";
 import { InvalidValueError } from "../../errors";
 import type { Subject } from "../../errors";
+import { DAY, dayMillis, timeMillis } from "./calendar";
 import { dateTimeAt, isDateTime } from "./date-times";
 import { instantAt, offsetAt, wallAt } from "./offsets";
-import { DAY, dayMillis, offsetText, readOffset, timeMillis, wallOf } from "./wall-text";
+import { offsetText, readOffset, wallOf } from "./wall-text";
 import type { Wall } from "./wall-text";
 import { fixedZone, parseZone, UTC } from "./zone-names";
 

@@ -1,4 +1,4 @@
-export const DAY = 86_400_000;
+import { DAY, dayMillis, timeMillis } from "./calendar";
 
 /** A date and time as it was written: what a clock showed, counted as if that clock were in UTC. */
 export interface Wall {
@@ -12,23 +12,7 @@ export interface Wall {
 export const FIRST_MILLI = Date.parse("0001-01-01T00:00:00.000Z");
 export const LAST_MILLI = Date.parse("9999-12-31T23:59:59.999Z");
 
-export const modulo = (value: number, unit: number): number => ((value % unit) + unit) % unit;
-
-const FOUR_CENTURIES = 146_097 * DAY;
-const MONTH_LENGTHS = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-
-/** NaN for a day that the calendar does not have. */
-export function dayMillis(year: number, month: number, day: number): number {
-  const isLeap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
-  const length = month === 2 && !isLeap ? 28 : (MONTH_LENGTHS[month - 1] ?? 0);
-  // Date.UTC takes the years 0 to 99 for 1900 to 1999.
-  return day >= 1 && day <= length ? Date.UTC(year + 400, month - 1, day) - FOUR_CENTURIES : NaN;
-}
-
-/** NaN for a time that no clock shows. */
-export function timeMillis(hour: number, minute: number, second: number): number {
-  return hour < 24 && minute < 60 && second < 60 ? ((hour * 60 + minute) * 60 + second) * 1000 : NaN;
-}
+const modulo = (value: number, unit: number): number => ((value % unit) + unit) % unit;
 
 /** `wholeSeconds` plus the digits after the decimal point, of which six count. */
 export function wallOf(wholeSeconds: number, fraction = "", offset?: number): Wall | undefined {

@@ -1,9 +1,10 @@
 import { datesAsText } from "./pin";
 import type { Pin } from "./pin";
-import { storedText } from "./stored-text";
+import { storedText, textFields } from "./stored-text";
 
 interface Field {
   readonly type: string;
+  readonly name: string;
   string(encoding?: string): string | null;
   buffer(): Buffer | null;
 }
@@ -16,25 +17,42 @@ export interface DateHandling {
   format(sql: string, values: unknown, ...rest: unknown[]): string;
 }
 
-const ourCasts = new WeakSet<TypeCast>();
+/** Our casts, each with the one of the user's that it wraps. Connections of older releases share one config. */
+const wrapped = new WeakMap<TypeCast, TypeCast | undefined>();
+
+/** The options for one statement, if it needs others than the connection's. */
+type OptionsFor = (sql: string, values: unknown) => DateHandling["config"] | undefined;
 
 /**
- * Makes the connection read and write `Date`s in the pinned zone. With an offset, mysql2 does that faster by itself:
- * then the returned cast is for the statements that need the stored text too.
+ * Makes the connection read and write `Date`s in the pinned zone. With an offset, mysql2 does that faster by itself.
+ * Only statements on tables with our columns pay for keeping the stored text too.
  */
-export function pinDates(connection: DateHandling, pin: Pin): TypeCast | undefined {
+export function pinDates(connection: DateHandling, pin: Pin): OptionsFor {
   const { config } = connection;
   config.timezone = pin.isOffset && pin.name !== "+00:00" ? pin.name : "Z";
   if (!pin.isOffset) writeDatesAsText(connection, pin);
+  if (config.typeCast === false) return () => undefined;
 
-  const given = config.typeCast;
-  // Connections of older releases share one config.
-  if (given === false || (typeof given === "function" && ourCasts.has(given))) return undefined;
-  const cast = dateCast(pin, config.dateStrings, typeof given === "function" ? given : undefined);
-  if (pin.isOffset && typeof given !== "function") return cast;
-  ourCasts.add(cast);
-  config.typeCast = cast;
-  return undefined;
+  const current = typeof config.typeCast === "function" ? config.typeCast : undefined;
+  const given = current && wrapped.has(current) ? wrapped.get(current) : current;
+  const cast = dateCast(pin, config.dateStrings, given, (value, text) => storedText.set(value, text));
+  const always = given !== undefined || !pin.isOffset;
+  if (always) {
+    config.typeCast = dateCast(pin, config.dateStrings, given, (value) => value);
+    wrapped.set(config.typeCast, given);
+  }
+
+  return (sql, values) => {
+    const names = Array.isArray(values) ? textFields.get(values) : undefined;
+    if (!names) return pin.tables?.test(sql) ? { typeCast: cast } : undefined;
+    if (names === "all" && !always) return { dateStrings: true };
+    const wantsText = (field: Field): boolean => isDate(field) && (names === "all" || names.has(field.name));
+    return { typeCast: (field, next) => (wantsText(field) ? field.string("latin1") : cast(field, next)) };
+  };
+}
+
+function isDate({ type }: Field): boolean {
+  return type === "DATETIME" || type === "TIMESTAMP" || type === "DATE";
 }
 
 function writeDatesAsText(connection: DateHandling, pin: Pin): void {
@@ -49,23 +67,26 @@ function writeDatesAsText(connection: DateHandling, pin: Pin): void {
   };
 }
 
-function dateCast(pin: Pin, dateStrings: boolean | string[] | undefined, given?: TypeCast): TypeCast {
+function dateCast(
+  pin: Pin,
+  dateStrings: boolean | string[] | undefined,
+  given: TypeCast | undefined,
+  keep: (value: object, text: string) => unknown,
+): TypeCast {
   const read = (text: string | null, type: string): unknown => {
     if (text === null || dateStrings === true || (dateStrings && dateStrings.includes(type))) return text;
-    return storedText.set(pin.toDate(text), text);
+    return keep(pin.toDate(text), text);
   };
 
   return (field, next) => {
+    if (!isDate(field)) return given ? given(field, next) : next();
     const { type } = field;
-    if (type !== "DATETIME" && type !== "TIMESTAMP" && type !== "DATE") {
-      return given ? given(field, next) : next();
-    }
     const text = field.string("latin1");
     if (!given) return read(text, type);
 
     // A field can be read only once, so the user's cast gets a replay.
     const replay = { ...field, string: () => text, buffer: () => (text === null ? null : Buffer.from(text)) };
     const value = given(replay, () => read(text, type));
-    return text !== null && typeof value === "object" && value !== null ? storedText.set(value, text) : value;
+    return text !== null && typeof value === "object" && value !== null ? keep(value, text) : value;
   };
 }

@@ -57,7 +57,7 @@ export function pinnedMysql(library: MysqlLibrary, pin: Pin): MysqlLibrary {
 }
 
 function openSession(connection: Connection, pin: Pin): Session {
-  const typeCast = pinDates(connection, pin);
+  const optionsFor = pinDates(connection, pin);
   const query = connection.query.bind(connection);
   const session: Session = {
     pinned: false,
@@ -76,9 +76,10 @@ function openSession(connection: Connection, pin: Pin): Session {
     const sql = typeof statement === "string" ? statement : (statement as { sql: string }).sql;
     // The borrower may change the zone for itself, but not for the next one.
     if (MYSQL_CHANGES_ZONE.test(sql)) session.pinned = false;
-    if (typeCast && pin.tables?.test(sql)) {
-      if (typeof statement === "string") return query({ sql, typeCast }, ...rest);
-      if (statement?.constructor === Object) return query({ typeCast, ...statement }, ...rest);
+    const options = optionsFor(sql, rest[0]);
+    if (options) {
+      if (typeof statement === "string") return query({ sql, ...options }, ...rest);
+      if (statement?.constructor === Object) return query({ ...options, ...statement }, ...rest);
     }
     return query(statement, ...rest);
   };

@@ -38,3 +38,6 @@ export function hiddenField<T>(): HiddenField<T> {
  * text: a `Date` has no microseconds, and cannot hold a wall time that the pinned zone skips.
  */
 export const storedText = hiddenField<string | undefined>();
+
+/** On the parameters of a statement: the fields of its result that need no `Date`, since only a codec reads them. */
+export const textFields = hiddenField<ReadonlySet<string> | "all">();

@@ -55,7 +55,7 @@ export interface Conversion {
   toDriver(value: unknown): unknown;
   fromDriver(value: unknown): unknown;
   /** As in `ValueCodec`. Returns the parameter itself if it needs no conversion. */
-  parameter?(value: unknown, comparison: Comparison): unknown;
+  readonly parameter?: ((value: unknown, comparison: Comparison) => unknown) | undefined;
 }
 
 export interface ManagedEntity {
@@ -64,13 +64,23 @@ export interface ManagedEntity {
   readonly byPath: ReadonlyMap<string, ManagedColumn>;
   /** The columns that are hydrated from a `Cell`. */
   readonly celled: readonly ManagedColumn[];
+  /** The columns by which TypeORM tells rows apart, or pairs them with others. */
+  readonly keys: ReadonlySet<ColumnMetadata>;
   readonly hasSql: boolean;
   /** The current time for TypeORM's own `@UpdateDateColumn`, which TypeORM would cut to whole seconds. */
   readonly updateDateSql: string | undefined;
   now(): unknown;
 }
 
-export const conversions = new WeakMap<ColumnMetadata, Conversion>();
+const CONVERSION = Symbol("keepsake conversion");
+
+/** Kept on the column, since it is looked up for every value of every entity. */
+export const conversions = {
+  get: (column: ColumnMetadata): Conversion | undefined =>
+    (column as { [CONVERSION]?: Conversion })[CONVERSION],
+  set: (column: ColumnMetadata, value: Conversion): void =>
+    void Object.assign(column, { [CONVERSION]: value }),
+};
 export const managedColumns = new WeakMap<ColumnMetadata, ManagedColumn>();
 /** Only entities with at least one managed column. */
 export const managedEntities = new WeakMap<EntityMetadata, ManagedEntity>();

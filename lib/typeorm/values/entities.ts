@@ -60,6 +60,7 @@ function manageEntity(entity: EntityMetadata, referenced: Set<unknown>, clock: E
     celled: columns.filter(
       ({ column, codec, companions }) => companions.length > 0 || (identifies(column) && !codec.readsOnce),
     ),
+    keys: new Set(entity.columns.filter((column) => identifies(column) || column.referencedColumn)),
     hasSql: columns.some(({ codec }) => codec.sql),
     updateDateSql: updateDateColumn && clock.sqlFor(updateDateColumn),
     now: () => clock.now(),

@@ -64,8 +64,8 @@ function dateTimeConversion(stock: Conversion, column: ColumnMetadata, dates: Pl
       if (typeof raw === "string")
         return keepsText && !raw.endsWith("Z") ? raw : stock.fromDriver(parsed(raw));
       // An entity's `Date` is bound as a `Date`, as on stock TypeORM, and not as the text that it came from.
-      if (raw instanceof Date && !column.isPrimary) storedText.set(raw, undefined);
-      return stock.fromDriver(raw);
+      if (raw instanceof Date && !column.isPrimary && storedText.get(raw)) storedText.set(raw, undefined);
+      return raw;
     },
     parameter: toDate,
   };
@@ -75,17 +75,12 @@ function dateTimeConversion(stock: Conversion, column: ColumnMetadata, dates: Pl
 export function pinPlainColumn(driver: Driver, column: ColumnMetadata, dates: PlainDates): void {
   if (!isDateTimeType(column) && column.type !== "date" && column.type !== "time") return;
   const conversion = pinnedConversion(driver, column, dates);
+  const { transformer } = column;
+  if (!transformer) return conversions.set(column, conversion);
   conversions.set(column, {
-    ...conversion,
-    toDriver(value) {
-      const { transformer } = column;
-      return conversion.toDriver(
-        transformer ? ApplyValueTransformers.transformTo(transformer, value) : value,
-      );
-    },
-    fromDriver(raw): unknown {
-      const value = conversion.fromDriver(raw);
-      return column.transformer ? ApplyValueTransformers.transformFrom(column.transformer, value) : value;
-    },
+    parameter: conversion.parameter,
+    toDriver: (value) => conversion.toDriver(ApplyValueTransformers.transformTo(transformer, value)),
+    fromDriver: (raw): unknown =>
+      ApplyValueTransformers.transformFrom(transformer, conversion.fromDriver(raw)),
   });
 }

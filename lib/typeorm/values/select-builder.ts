@@ -1,18 +1,13 @@
 import { OptimisticLockVersionMismatchError } from "typeorm";
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
-import { DriverUtils } from "typeorm/driver/DriverUtils";
-import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { textFields } from "../pin/stored-text";
 import { mainEntity, touchesManaged, withColumnExpressions, withColumnParameters } from "./builder";
 import type { Builder, BuilderClass } from "./builder";
 import { cachingExactly, reviveRows } from "./cache";
-import { Cell } from "./cell";
 import { isAbsent, managedColumns, managedEntities } from "./codec";
 import { storedWhere } from "./criteria";
-
-interface Selection {
-  selection: string;
-  aliasName?: string;
-}
+import { addCells, completeSelections, dateNames, removeCells } from "./raw-rows";
+import type { Selection } from "./raw-rows";
 
 interface Results {
   readonly raw: ObjectLiteral[];
@@ -23,6 +18,8 @@ export interface SelectBuilder extends Builder {
   readonly connection: DataSource;
   where(where: unknown, parameters?: ObjectLiteral): this;
   mergeExpressionMap(changes: object): this;
+  getQueryAndParameters(): [string, unknown[]];
+  getManyAndCount(): Promise<unknown>;
   getOne(): Promise<ObjectLiteral | null>;
   getMany(): Promise<ObjectLiteral[]>;
   buildWhere(where: unknown, metadata: EntityMetadata, alias: string, embedded?: string): string;
@@ -36,6 +33,15 @@ const listedIds = new WeakMap<object, ObjectLiteral[]>();
 
 /** The rows of a page are loaded by a clone, which has lost `queryEntity`. */
 const pageLoaders = new WeakSet<object>();
+
+/** Builders whose raw rows nobody will see, so that those need no `Date`s and may be changed. */
+const entitiesOnly = new WeakSet<object>();
+
+function hidingRows<T>(builder: SelectBuilder, load: () => Promise<T>): Promise<T> {
+  if (!mainEntity(builder)) return load();
+  entitiesOnly.add(builder);
+  return load().finally(() => entitiesOnly.delete(builder));
+}
 
 export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<SelectBuilder> {
   return class extends Below {
@@ -51,7 +57,8 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
 
     override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[] {
       const selections = super.buildEscapedEntityColumnSelects(alias, metadata);
-      if (managedEntities.has(metadata)) completeSelections(this, selections, alias, metadata);
+      if (managedEntities.has(metadata))
+        completeSelections(this, selections, alias, loadsEntities(this), metadata);
       return selections;
     }
 
@@ -60,7 +67,9 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       const rows = isCached(this)
         ? super.loadRawResults(cachingExactly(runner)).then(reviveRows)
         : super.loadRawResults(runner);
-      return loadsEntities(this) ? rows.then((loaded) => addCells(this, loaded)) : rows;
+      return loadsEntities(this)
+        ? rows.then((loaded) => addCells(this, loaded, entitiesOnly.has(this)))
+        : rows;
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results> {
@@ -70,9 +79,19 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       return super
         .executeEntitiesAndRawResults(cachesKeys ? cachingExactly(runner) : runner)
         .then((results) => {
-          removeCells(this, results.raw);
+          if (!entitiesOnly.has(this)) removeCells(this, results.raw);
           return results;
         });
+    }
+
+    override getQueryAndParameters(): [string, unknown[]] {
+      const statement = super.getQueryAndParameters();
+      if (entitiesOnly.has(this)) textFields.set(statement[1], dateNames(this));
+      return statement;
+    }
+
+    override getManyAndCount(): Promise<unknown> {
+      return hidingRows(this, () => super.getManyAndCount());
     }
 
     override mergeExpressionMap(changes: object): this {
@@ -89,8 +108,9 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     override getMany(): Promise<ObjectLiteral[]> {
       const ids =
         this.expressionMap.options.includes("create-pojo") && mainEntity(this) && listedIds.get(this);
-      if (!ids) return super.getMany();
-      return super.getMany().then((rows) => inOrderOf(ids, rows, this.expressionMap.mainAlias!.metadata));
+      const loading = hidingRows(this, () => super.getMany());
+      if (!ids) return loading;
+      return loading.then((rows) => inOrderOf(ids, rows, this.expressionMap.mainAlias!.metadata));
     }
 
     /** TypeORM checks an update time only as a `Date`. */
@@ -128,65 +148,6 @@ function isCached({ connection, expressionMap }: SelectBuilder): boolean {
   const { cache } = connection.options;
   const always = typeof cache === "object" && cache.alwaysEnabled;
   return always ? expressionMap.cache !== false : expressionMap.cache === true;
-}
-
-function rawName(builder: SelectBuilder, alias: string, column: ColumnMetadata): string {
-  return DriverUtils.buildAlias(builder.connection.driver, undefined, alias, column.databaseName);
-}
-
-/** Applies `read` expressions, and selects a property's companion columns with it. */
-function completeSelections(
-  builder: SelectBuilder,
-  selections: Selection[],
-  alias: string,
-  metadata: EntityMetadata,
-): void {
-  const sqlOf = (column: ColumnMetadata): string =>
-    `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
-
-  for (const { column, codec, companions } of managedEntities.get(metadata)!.columns) {
-    if (!codec.sql?.select && companions.length === 0) continue;
-    const sql = sqlOf(column);
-    const selected = selections.filter(({ selection }) => selection === sql);
-    if (codec.sql?.select) for (const item of selected) item.selection = codec.sql.select(sql, column);
-    if (selected.length === 0 || !loadsEntities(builder)) continue;
-
-    for (const companion of companions) {
-      const aliasName = rawName(builder, alias, companion);
-      if (selections.some((item) => item.aliasName === aliasName)) continue;
-      selections.push({ selection: sqlOf(companion), aliasName });
-    }
-  }
-}
-
-/** For each column that is hydrated from a cell: its name in a raw row, then those of its companions. */
-function celledNames(builder: SelectBuilder): [string, ...string[]][] {
-  return builder.expressionMap.aliases.flatMap((alias) => {
-    const celled = (alias.hasMetadata && managedEntities.get(alias.metadata)?.celled) || [];
-    return celled.map(({ column, companions }): [string, ...string[]] => [
-      rawName(builder, alias.name, column),
-      ...companions.map((companion) => rawName(builder, alias.name, companion)),
-    ]);
-  });
-}
-
-function addCells(builder: SelectBuilder, rows: ObjectLiteral[]): ObjectLiteral[] {
-  for (const [name, first, second] of celledNames(builder)) {
-    for (const row of rows) {
-      const raw: unknown = row[name];
-      if (!isAbsent(raw)) row[name] = new Cell(raw, first && row[first], second && row[second]);
-    }
-  }
-  return rows;
-}
-
-function removeCells(builder: SelectBuilder, rows: ObjectLiteral[]): void {
-  for (const [name] of celledNames(builder)) {
-    for (const row of rows) {
-      const cell: unknown = row[name];
-      if (cell instanceof Cell) row[name] = cell.raw;
-    }
-  }
 }
 
 function inOrderOf(ids: ObjectLiteral[], rows: ObjectLiteral[], metadata: EntityMetadata): ObjectLiteral[] {

@@ -1,0 +1,116 @@
+import type { DataSource, EntityMetadata, ObjectLiteral } from "typeorm";
+import { DriverUtils } from "typeorm/driver/DriverUtils";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { Builder } from "./builder";
+import { Cell } from "./cell";
+import { isAbsent, managedColumns, managedEntities } from "./codec";
+import type { ManagedEntity } from "./codec";
+import { isDateTimeType } from "./plain-dates";
+
+export interface Selection {
+  selection: string;
+  aliasName?: string;
+}
+
+type Selecting = Builder & { readonly connection: DataSource };
+
+function rawName(builder: Selecting, alias: string, column: ColumnMetadata): string {
+  return DriverUtils.buildAlias(builder.connection.driver, undefined, alias, column.databaseName);
+}
+
+/** Applies `read` expressions, and selects a property's companion columns with it. */
+export function completeSelections(
+  builder: Selecting,
+  selections: Selection[],
+  alias: string,
+  forEntities: boolean,
+  metadata: EntityMetadata,
+): void {
+  const sqlOf = (column: ColumnMetadata): string =>
+    `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
+
+  for (const { column, codec, companions } of managedEntities.get(metadata)!.columns) {
+    if (!codec.sql?.select && companions.length === 0) continue;
+    const sql = sqlOf(column);
+    const selected = selections.filter(({ selection }) => selection === sql);
+    if (codec.sql?.select) for (const item of selected) item.selection = codec.sql.select(sql, column);
+    if (selected.length === 0 || !forEntities) continue;
+
+    for (const companion of companions) {
+      const aliasName = rawName(builder, alias, companion);
+      if (selections.some((item) => item.aliasName === aliasName)) continue;
+      selections.push({ selection: sqlOf(companion), aliasName });
+    }
+  }
+}
+
+function* managedAliases(builder: Selecting): Generator<[alias: string, entity: ManagedEntity]> {
+  for (const alias of builder.expressionMap.aliases) {
+    const entity = alias.hasMetadata ? managedEntities.get(alias.metadata) : undefined;
+    if (entity) yield [alias.name, entity];
+  }
+}
+
+const dateNeeds = new WeakMap<EntityMetadata, boolean>();
+
+/** Whether a column of the entity may be hydrated from the driver's `Date`. */
+function needsDates(metadata: EntityMetadata): boolean {
+  let needs = dateNeeds.get(metadata);
+  if (needs === undefined) {
+    needs = metadata.columns.some((column) => {
+      const codec = managedColumns.get(column)?.codec;
+      if (codec && !codec.readsOnce) return false;
+      const isUntyped = codec?.sql?.select || column.isVirtualProperty || metadata.tableType === "view";
+      return isUntyped || column.type === "date" || isDateTimeType(column);
+    });
+    dateNeeds.set(metadata, needs);
+  }
+  return needs;
+}
+
+/** The names in a raw row of the columns whose codecs read a date from its text. */
+export function dateNames(builder: Selecting): Set<string> | "all" {
+  const { aliases } = builder.expressionMap;
+  if (aliases.every((alias) => alias.hasMetadata && !needsDates(alias.metadata))) return "all";
+  const names = new Set<string>();
+  for (const [alias, { columns }] of managedAliases(builder)) {
+    for (const { column, codec } of columns) {
+      if (!codec.readsOnce) names.add(rawName(builder, alias, column));
+    }
+  }
+  return names;
+}
+
+/** If the rows are `disposable`, a value takes the place of its cell at once: a large load then holds less. */
+export function addCells(builder: Selecting, rows: ObjectLiteral[], disposable: boolean): ObjectLiteral[] {
+  // Joins repeat a row, of which only the first is hydrated.
+  const readsEarly = disposable && builder.expressionMap.joinAttributes.length === 0;
+  for (const [alias, { celled, keys }] of managedAliases(builder)) {
+    for (const { column, codec, companions } of celled) {
+      const name = rawName(builder, alias, column);
+      const [first, second] = companions.map((companion) => rawName(builder, alias, companion));
+      const readsNow = readsEarly && !keys.has(column);
+      for (const row of rows) {
+        const raw: unknown = row[name];
+        if (isAbsent(raw)) continue;
+        const offset: unknown = first && row[first];
+        const zone: unknown = second && row[second];
+        row[name] = readsNow ? codec.read(raw, offset, zone) : new Cell(raw, offset, zone);
+        if (readsNow && second) row[second] = undefined;
+      }
+    }
+  }
+  return rows;
+}
+
+export function removeCells(builder: Selecting, rows: ObjectLiteral[]): void {
+  for (const [alias, { celled }] of managedAliases(builder)) {
+    for (const { column } of celled) {
+      const name = rawName(builder, alias, column);
+      for (const row of rows) {
+        const cell: unknown = row[name];
+        if (cell instanceof Cell) row[name] = cell.raw;
+      }
+    }
+  }
+}
