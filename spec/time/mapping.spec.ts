@@ -73,3 +73,39 @@ describeEachDatabase("the mapping of time columns", (db) => {
     await expectNoDrift(dataSource);
   });
 });
+
+describeEachDatabase(
+  "adopting a table of local times",
+  (db) => {
+    it("shifts nothing, and changes no column", async () => {
+      @Entity("orders")
+      class Order {
+        @PrimaryColumn("integer") id: number;
+        @ZonedDateTimeColumn({ name: "placed_at", storage: "NORMALIZE", zone: "Asia/Seoul", precision: 0 })
+        placedAt: DateTime;
+      }
+      @Entity("orders")
+      class MovedOrder {
+        @PrimaryColumn("integer") id: number;
+        @InstantColumn({ name: "placed_at", precision: 0 }) placedAt: DateTime;
+      }
+      const options = { ...(await db.emptyDatabase()), synchronize: false, keepsake: { timeZone: "+09:00" } };
+      const before = await db.open({ ...options, entities: [Order] });
+      const type = db.isMysqlFamily ? "datetime" : "timestamp(0)";
+      await before.query(`CREATE TABLE orders (id integer PRIMARY KEY, placed_at ${type} NOT NULL)`);
+      await before.query("INSERT INTO orders VALUES (1, '2024-07-01 19:00:00')");
+      expect(iso((await before.manager.find(Order))[0]!.placedAt)).to.equal("2024-07-01T19:00:00+09:00");
+      await expectNoDrift(before);
+
+      await before.query(
+        db.isMysqlFamily
+          ? "UPDATE orders SET placed_at = CONVERT_TZ(placed_at, '+09:00', '+00:00')"
+          : "ALTER TABLE orders ALTER placed_at TYPE timestamptz(0) USING placed_at AT TIME ZONE 'Asia/Seoul'",
+      );
+      const after = await db.open({ ...options, entities: [MovedOrder] });
+      expect(iso((await after.manager.find(MovedOrder))[0]!.placedAt)).to.equal("2024-07-01T10:00:00Z");
+      await expectNoDrift(after);
+    });
+  },
+  ["mysql", "mariadb", "postgres"],
+);

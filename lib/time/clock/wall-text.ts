@@ -82,9 +82,11 @@ export function wallText({ millis, micros }: Wall): string {
   return micros === 0 ? plain : plain + String(micros).padStart(3, "0");
 }
 
-/** `10:00:00.000`, whatever the day. */
+/** `10:00:00`, as TypeORM writes it, with a fraction only if there is one. The day does not matter. */
 export function timeText({ millis, micros }: Wall): string {
-  return wallText({ millis: modulo(millis, DAY), micros }).slice(11);
+  return wallText({ millis: modulo(millis, DAY), micros })
+    .slice(11)
+    .replace(/\.000$/, "");
 }
 
 /** `+09:00`, with seconds only if there are any. */

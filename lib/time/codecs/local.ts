@@ -46,7 +46,7 @@ const SHAPES: Readonly<Record<LocalKind, Shape>> = {
 };
 
 /** Stored text as an entity shows it. */
-export function isoText(text: string): string {
+function isoText(text: string): string {
   return text.replace(" ", "T").replace(/\.000$/, "");
 }
 

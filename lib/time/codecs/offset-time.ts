@@ -4,7 +4,6 @@ import { isDateTime } from "../clock/date-times";
 import { isZoned, refuseText, shown, takeApart } from "../clock/parse";
 import { offsetText, readWall, timeText, truncate } from "../clock/wall-text";
 import type { Wall } from "../clock/wall-text";
-import { isoText } from "./local";
 import { textOf, unreadable } from "./stored-form";
 import type { CodecContext } from "./stored-form";
 
@@ -25,7 +24,7 @@ function shifted({ millis, micros, offset }: OffsetTime, to: number): OffsetTime
 }
 
 function print(time: OffsetTime): string {
-  return isoText(timeText(time)) + (time.offset === 0 ? "Z" : offsetText(time.offset));
+  return timeText(time) + (time.offset === 0 ? "Z" : offsetText(time.offset));
 }
 
 export function offsetTimeCodec(layout: OffsetTimeLayout): ValueCodec {
