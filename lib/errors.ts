@@ -30,10 +30,14 @@ export abstract class KeepsakeError extends Error {
   abstract readonly code: string;
   readonly entity: string | undefined;
   readonly property: string | undefined;
+  /** @internal The parts of the message, for a start-up check that lists it with others. */
+  declare readonly problem: MappingProblem;
 
   /** @internal */
   constructor(subject: Subject, cause: string, fix: string, options?: ErrorOptions) {
-    super(describeProblem({ entity: subject.entity, property: subject.property, cause, fix }), options);
+    const problem = { entity: subject.entity, property: subject.property, cause, fix };
+    super(describeProblem(problem), options);
+    Object.defineProperty(this, "problem", { value: problem });
     this.name = new.target.name;
     this.entity = subject.entity;
     this.property = subject.property;

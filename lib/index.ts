@@ -12,3 +12,5 @@ export {
   TimeZoneError,
 } from "./errors";
 export * from "./time/public";
+export * from "./soft-delete/public";
+export * from "./filter/public";

@@ -1,23 +1,53 @@
+import { DateTime } from "luxon";
 import type { DataSource } from "typeorm";
-import { detectDatabase } from "../dialect/database";
+import { driverFamily } from "../dialect/database";
+import { MappingError } from "../errors";
+import { filterMapping } from "../filter/mapping";
+import { softDeleteMapping } from "../soft-delete/mapping";
 import { installTime, timeMapping, valueLayers } from "../time";
 import { composeBuilders, installBuilders } from "../typeorm/builders";
 import { extendMapping } from "../typeorm/mapping";
+import { installRows, rowLayer, rowMapping } from "../typeorm/rows/install";
 import type { KeepsakeOptions } from "./options";
 
-const builders = composeBuilders(valueLayers);
+const builders = composeBuilders([...valueLayers, rowLayer]);
 const installed = new WeakMap<DataSource, KeepsakeOptions>();
 
+/**
+ * Sets a DataSource up for the pack, before `initialize()`, and returns it. Other DataSources are not touched.
+ *
+ * @example
+ * export default withKeepsake(new DataSource({ type: "mysql", url, entities }), { timeZone: "UTC" });
+ */
 export function withKeepsake<T extends DataSource>(dataSource: T, options: KeepsakeOptions): T {
-  const first = !installed.has(dataSource);
+  if (!installed.has(dataSource)) install(dataSource, () => installed.get(dataSource)!);
   installed.set(dataSource, options);
-  if (!first) return dataSource;
-
-  const current = (): KeepsakeOptions => installed.get(dataSource) ?? options;
-  installTime(dataSource, current);
-  installBuilders(dataSource, builders);
-  extendMapping(dataSource, async () => [
-    timeMapping(dataSource, current(), await detectDatabase(dataSource)),
-  ]);
   return dataSource;
+}
+
+function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
+  driverFamily(dataSource);
+  if (dataSource.isInitialized) {
+    throw new MappingError({
+      cause: "the DataSource is initialized already, so its connections are not pinned",
+      fix: "Call withKeepsake before initialize()",
+    });
+  }
+
+  installTime(dataSource, options);
+  installBuilders(dataSource, builders);
+  installRows(dataSource);
+  extendMapping(dataSource, async () => {
+    const softDelete = softDeleteMapping(dataSource, {
+      now: () => options().now?.() ?? DateTime.utc(),
+      actor: () => options().actor?.() ?? undefined,
+    });
+    return [
+      softDelete.columns,
+      timeMapping(dataSource, options()),
+      softDelete.tables,
+      filterMapping,
+      rowMapping,
+    ];
+  });
 }

@@ -1,0 +1,47 @@
+import { flag, quoted } from "./dialect";
+import type { RowDialect } from "./dialect";
+
+const ER_DUP_ENTRY = 1062;
+const ER_LOCK_DEADLOCK = 1213;
+const ER_SUBQUERY_NO_1_ROW = 1242;
+/** MariaDB's answer, under `innodb_snapshot_isolation`, to locking a row that changed since the snapshot. */
+const ER_CHECKREAD = 1020;
+
+/** The one spelling that MySQL and MariaDB share. */
+const SHARE_LOCK = " LOCK IN SHARE MODE";
+const ON_DUPLICATE = " ON DUPLICATE KEY UPDATE ";
+
+/** MySQL and MariaDB. Nothing here uses what they differ in: `FOR SHARE`, expression indexes, recursive CTEs. */
+export const mysql: RowDialect = {
+  shareLock: SHARE_LOCK,
+  updateLock: " FOR UPDATE",
+  isolation: "READ COMMITTED",
+  singleConnection: false,
+  partialIndexes: false,
+  updateReadsItself: false,
+  upsertMatchesAnyKey: true,
+  arrayParameters: false,
+  // On stale statistics the optimizer would scan, and lock, the whole table.
+  joinedUpdate: ({ table, source, on, indexed }, set, where) =>
+    `UPDATE ${source} ${indexed ? "STRAIGHT_JOIN" : "JOIN"} ${table} ON ${on} SET ${set} WHERE ${where}`,
+  joinedDelete: ({ table, source, on, indexed }) =>
+    `DELETE ${table} FROM ${source} ${indexed ? "STRAIGHT_JOIN" : "JOIN"} ${table} ON ${on}`,
+  idCollation: { charset: "ascii", collation: "ascii_bin" },
+  lockedCount: ({ from, where, counted, exclusive }) =>
+    `SELECT SUM(${flag(counted)}) AS count FROM ${from} WHERE ${where}${exclusive ? " FOR UPDATE" : SHARE_LOCK}`,
+  concat: (left, right) => `CONCAT(${left}, ${right})`,
+  asText: (expression) => `CONCAT(${expression})`,
+  literal: (value) => (typeof value === "number" ? String(value) : quoted(value.replaceAll("\\", "\\\\"))),
+  timeText: (time) => time.toFormat("yyyy-MM-dd HH:mm:ss.SSS"),
+  // The clause has no WHERE, so its first assignment runs a subquery that fails for a row outside the condition.
+  guardUpsert(sql, condition, keyColumn) {
+    const start = sql.lastIndexOf(ON_DUPLICATE);
+    if (start === -1) return sql;
+    const end = start + ON_DUPLICATE.length;
+    const guard = `${keyColumn} = IF(${condition}, ${keyColumn}, (SELECT NULL UNION ALL SELECT NULL))`;
+    return `${sql.slice(0, end)}${guard}, ${sql.slice(end)}`;
+  },
+  isGuardFailure: ({ errno }) => errno === ER_SUBQUERY_NO_1_ROW,
+  isDeadlock: ({ errno }) => errno === ER_LOCK_DEADLOCK || errno === ER_CHECKREAD,
+  isUniqueViolation: ({ errno }) => errno === ER_DUP_ENTRY,
+};

@@ -1,0 +1,104 @@
+import { InstanceChecker } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { FilterError } from "../errors";
+import type { Subject } from "../errors";
+import type { Rule } from "../typeorm/rows/policy";
+import type { Scope } from "../typeorm/rows/scope";
+import { termsOf, whereSql } from "../typeorm/rows/sql/where";
+import type { WhereRules } from "../typeorm/rows/sql/where";
+import type { RuleDeclaration } from "./declarations";
+import { compileSql } from "./sql-condition";
+import type { Render } from "./sql-condition";
+
+type Parameters = Readonly<Record<string, unknown>>;
+
+export type Equality = readonly [ColumnMetadata, unknown];
+
+/** A restriction or a filter, on the rows of `entity`. `subject` is where it was declared. */
+export class ConditionRule implements Rule {
+  readonly kind: "restriction" | "filter";
+  readonly required: boolean;
+  readonly label: string;
+  private readonly render: Render;
+  private readonly rules: WhereRules;
+
+  constructor(
+    readonly entity: EntityMetadata,
+    private readonly declaration: RuleDeclaration,
+    private readonly subject: Subject,
+  ) {
+    const { filter, options } = declaration;
+    this.kind = filter === undefined ? "restriction" : "filter";
+    this.required = filter !== undefined && options.required === true;
+    this.label = filter === undefined ? "a restriction" : `filter "${filter}"`;
+    this.rules = {
+      nullMeansIsNull: true,
+      refuse: (at, cause, fix) => new FilterError(at, `in ${this.label}, ${cause}`, fix),
+    };
+    this.render = options.sql
+      ? compileSql(entity, options.sql, this.rules)
+      : (alias, parameters) => whereSql(entity, this.where(parameters), alias, this.rules);
+  }
+
+  sql(alias: string, scope: Scope): string | undefined {
+    const parameters = this.parametersIn(scope);
+    return parameters && this.render(alias, parameters);
+  }
+
+  /** Throws for a mistake that shows without parameters. */
+  check(): void {
+    const { where } = this.declaration.options;
+    if (this.kind === "restriction" || typeof where === "object") this.render("checked", this.guarded({}));
+  }
+
+  /** Undefined while the rule is off; null if it says more than that columns equal values. */
+  equalities(scope: Scope): Equality[] | null | undefined {
+    const parameters = this.parametersIn(scope);
+    if (!parameters) return undefined;
+    const where = this.declaration.options.sql ? undefined : this.where(parameters);
+    if (!where || Array.isArray(where)) return null;
+
+    const equalities = termsOf(this.entity, where, this.rules).map((term): Equality | undefined => {
+      if (!("column" in term)) return undefined;
+      const { column, value } = term;
+      if (!InstanceChecker.isFindOperator(value)) return [column, value];
+      return value.type === "equal" && !value.child ? [column, value.value] : undefined;
+    });
+    if (!equalities.every((equality) => equality !== undefined)) return null;
+    // Refuses a list or an object, as a read would.
+    this.render("checked", parameters);
+    return equalities;
+  }
+
+  private where(parameters: Parameters): ObjectLiteral | undefined {
+    const { where } = this.declaration.options;
+    return typeof where === "function" ? (where as (given: Parameters) => ObjectLiteral)(parameters) : where;
+  }
+
+  private parametersIn({ filters }: Scope): Parameters | undefined {
+    const { filter, options } = this.declaration;
+    const setting = filter === undefined ? undefined : filters.get(filter);
+    if (setting) return this.guarded(setting.parameters);
+    if (setting === false) return undefined;
+    if (filter === undefined || options.enabled) return this.guarded({});
+    if (!this.required) return undefined;
+    throw new FilterError(
+      this.subject,
+      `${this.label} is required, and is not set`,
+      `Run this inside withFilters({ ${filter}: { ... } }), or lift it with false`,
+    );
+  }
+
+  /** A parameter that is left out must not widen the condition. */
+  private guarded(parameters: Parameters): Parameters {
+    return new Proxy(parameters, {
+      get: (given, name) => {
+        if (typeof name === "symbol" || name in given) return Reflect.get(given, name) as unknown;
+        const fix =
+          this.kind === "filter" ? "Give it to withFilters" : "Use @Filter for a condition with parameters";
+        throw new FilterError(this.subject, `parameter "${name}" of ${this.label} is undefined`, fix);
+      },
+    });
+  }
+}

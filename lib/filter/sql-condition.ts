@@ -1,0 +1,68 @@
+import type { EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { rowDialect } from "../dialect/rows";
+import { columnSql } from "../typeorm/rows/sql/names";
+import { bind, bindAll, COLON } from "../typeorm/rows/sql/portable";
+import { inSql } from "../typeorm/rows/sql/where";
+import type { WhereRules } from "../typeorm/rows/sql/where";
+
+export type Render = (alias: string, parameters: Readonly<Record<string, unknown>>) => string;
+
+const ALIAS = "keepsake__alias";
+const PROPERTY = String.raw`["\x60]?${ALIAS}["\x60]?\.(?:([\w$]+(?:\.[\w$]+)*)|["\x60]([^"\x60]+)["\x60])`;
+const TOKEN = new RegExp(
+  [
+    String.raw`('(?:[^']|'')*')`,
+    String.raw`--[^\n]*|/\*[^]*?\*/`,
+    // With the parameter that it is equal to, if that is all of the comparison.
+    String.raw`${PROPERTY}(?:\s*=\s*:([A-Za-z_]\w*)(?=\s*(?:$|\)|\b(?:AND|OR)\b)))?`,
+    String.raw`["\x60]?${ALIAS}["\x60]?`,
+    String.raw`::|:(\.\.\.)?([A-Za-z_]\w*)`,
+  ].join("|"),
+  "gi",
+);
+
+/** Compiles a user's SQL: property names become escaped columns, and `:name` outside text becomes a bound value. */
+export function compileSql(
+  entity: EntityMetadata,
+  sql: (alias: string) => string,
+  rules: WhereRules,
+): Render {
+  const { arrayParameters } = rowDialect(entity.connection);
+  const columnOf = (path: string): ColumnMetadata | undefined =>
+    entity.findColumnWithDatabaseName(path) ?? entity.findColumnWithPropertyPath(path);
+
+  const parameterSql = (name: string, value: unknown, spread: boolean): string => {
+    if (!Array.isArray(value)) return bind(value);
+    if (spread) return value.length > 0 ? bindAll(value) : "NULL";
+    if (arrayParameters) return bind(value);
+    throw rules.refuse(
+      { entity: entity.name },
+      `parameter "${name}" is a list`,
+      `Give one value, or write IN (:...${name})`,
+    );
+  };
+
+  return (alias, parameters) => {
+    const text = sql(ALIAS).replace(TOKEN, (token: string, ...groups: (string | undefined)[]) => {
+      const [literal, bare, quoted, equalTo, spread, name] = groups;
+      // mysql2 may take a question mark for a placeholder, even in text.
+      if (literal)
+        return literal.includes("?") && !literal.includes("\\")
+          ? bind(literal.slice(1, -1).replaceAll("''", "'"))
+          : literal.replaceAll(":", COLON);
+      if (name) return parameterSql(name, parameters[name], spread !== undefined);
+      if (token === "::") return COLON + COLON;
+      const path = bare ?? quoted;
+      if (!path) return token.includes(ALIAS) ? alias : " ";
+
+      const column = columnOf(path);
+      if (column && equalTo) return inSql(column, alias, [parameters[equalTo]], rules);
+      const reference = column
+        ? columnSql(column, alias)
+        : `${alias}.${entity.connection.driver.escape(path)}`;
+      return equalTo ? `${reference} = ${parameterSql(equalTo, parameters[equalTo], false)}` : reference;
+    });
+    return `(${text})`;
+  };
+}

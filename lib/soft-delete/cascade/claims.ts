@@ -1,0 +1,67 @@
+import { randomInt } from "node:crypto";
+import type { RowDialect } from "../../dialect/rows";
+import type { Condition } from "../../typeorm/rows/sql/keys";
+import { columnSql } from "../../typeorm/rows/sql/names";
+import { bind } from "../../typeorm/rows/sql/portable";
+import { ID_LENGTH } from "../deletion-id";
+import type { Table } from "../model";
+
+/** Why a row is claimed. */
+export const REASONS = { asked: "1", beneath: "2", owned: "3" } as const;
+export type Reason = keyof typeof REASONS;
+
+/** No deletion id starts with it. */
+const CLAIMED = "z";
+const RESTORE_DIGITS = 12;
+const WAVE_DIGITS = 7;
+const PREFIX_LENGTH = CLAIMED.length + RESTORE_DIGITS + 1 + WAVE_DIGITS + 1;
+
+/**
+ * A restore keeps its working set in the database: it puts a prefix before the stamp of each row that it means to bring
+ * back. The prefix never outlives the transaction. It is all digits, so that a range finds it in any collation.
+ */
+export class Claims {
+  private readonly own = CLAIMED + String(randomInt(10 ** RESTORE_DIGITS)).padStart(RESTORE_DIGITS, "0");
+  private waves = 0;
+
+  constructor(private readonly dialect: RowDialect) {}
+
+  /** The stamp to set on the rows of a new wave, and the condition that finds them. */
+  newWave(table: Table, reason: Reason): { stamp: string; rows: Condition } {
+    const prefix = this.own + REASONS[reason] + String(++this.waves).padStart(WAVE_DIGITS, "0");
+    const stamp = this.dialect.concat(bind(`${prefix}0`), `COALESCE(${columnSql(table.stamp!)}, '')`);
+    return { stamp, rows: startingWith(table, prefix) };
+  }
+
+  /** The table's claimed rows, or those claimed for one reason. */
+  rows(table: Table, reason?: Reason): Condition {
+    return startingWith(table, this.own + (reason ? REASONS[reason] : ""));
+  }
+
+  /** The stamp of a row that stays claimed, for another reason. */
+  reclaimedSql(table: Table, reason: Reason): string {
+    const rest = `substr(${columnSql(table.stamp!)}, ${this.own.length + 2})`;
+    return this.dialect.concat(bind(this.own + REASONS[reason]), rest);
+  }
+}
+
+function startingWith({ stamp }: Table, prefix: string): Condition {
+  return (alias) => `${columnSql(stamp!, alias)} BETWEEN ${bind(`${prefix}0`)} AND ${bind(`${prefix}99`)}`;
+}
+
+export function unclaimedSql({ stamp }: Table, alias: string): string {
+  return stamp ? `COALESCE(substr(${columnSql(stamp, alias)}, 1, 1), '') <> '${CLAIMED}'` : "1 = 1";
+}
+
+/** The stamp that a claimed row had. */
+export function formerStampSql({ stamp }: Table, alias: string): string {
+  return `NULLIF(substr(${columnSql(stamp!, alias)}, ${PREFIX_LENGTH + 1}), '')`;
+}
+
+export function formerIdSql({ stamp }: Table, alias: string): string {
+  return `NULLIF(substr(${columnSql(stamp!, alias)}, ${PREFIX_LENGTH + 1}, ${ID_LENGTH}), '')`;
+}
+
+export function formerSuffixSql({ stamp }: Table, alias: string): string {
+  return `substr(${columnSql(stamp!, alias)}, ${PREFIX_LENGTH + ID_LENGTH + 1}, 1)`;
+}

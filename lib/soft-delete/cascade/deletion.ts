@@ -1,0 +1,209 @@
+import type { JoinedWrite } from "../../dialect/rows";
+import { RestrictedDeleteError } from "../../errors";
+import type { Blocker } from "../../errors";
+import type { Session } from "../../typeorm/rows/session";
+import { chunks, keyColumns, keyConditions } from "../../typeorm/rows/sql/keys";
+import type { Condition } from "../../typeorm/rows/sql/keys";
+import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { bind, bindAll } from "../../typeorm/rows/sql/portable";
+import { fitsUpdate, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import type { Selection } from "../../typeorm/rows/sql/selection";
+import { addCount, hasDependants, liveSql, softlyOwned } from "../model";
+import type { Counts, DeletionTime, Table } from "../model";
+import { PhysicalRemoval } from "./physical";
+import { beneath, CHILD, joinedTo, keySql, markSql, PARENT, pointedTo, restampSql, unsharedSql } from "./sql";
+
+/** Rows that are marked, and whose children are not yet. */
+interface Wave {
+  readonly table: Table;
+  readonly rows: Condition;
+  readonly stamp?: string;
+}
+
+/** How to find the rows taken from one table: by their stamps, or else by keys held in memory. */
+interface Taken {
+  readonly set: string;
+  readonly stamps: Set<string>;
+  readonly keys: Condition[];
+}
+
+const cascadesDown = (table: Table): boolean => table.children.some(({ action }) => action === "CASCADE");
+
+/**
+ * One deletion. It goes down the foreign keys breadth first, one UPDATE per relation and level, each joined to the
+ * rows that the level above stamped. A parent is marked, and so locked, before its children are looked for: a writer
+ * that holds the parent's share lock has committed its child by then.
+ */
+export class Deletion {
+  readonly counts: Counts = {};
+  private readonly waves: Wave[] = [];
+  private readonly taken = new Map<Table, Taken>();
+
+  constructor(
+    private readonly session: Session,
+    readonly id: string,
+    private readonly time: DeletionTime,
+    private readonly actor: string | undefined,
+  ) {}
+
+  /** Marks the live rows among the selected, and gives their number. */
+  async take(table: Table, selection: Selection): Promise<number> {
+    const { session } = this;
+    const { entity } = table;
+    const alias = ownName(entity);
+    const live = narrowed(selection, liveSql(table, alias));
+    const update = async (set: string, { conditions, parameters }: Selection): Promise<number> => {
+      let marked = 0;
+      for (const condition of conditions)
+        marked += await session.change(
+          `UPDATE ${tableSql(entity)} SET ${set} WHERE ${condition}`,
+          parameters,
+        );
+      return marked;
+    };
+    if (!this.needsKeys(table) && fitsUpdate(session, live))
+      return this.mark(table, (set) => update(set, live));
+
+    const keys = keyConditions(entity.primaryColumns, await lockKeys(session, entity, live));
+    return this.mark(table, (set) => update(set, { conditions: keys.map((rows) => rows(alias)) }), keys);
+  }
+
+  /** Marks those of the rows that no live row points to. */
+  async takeUnshared(table: Table, rows: Condition): Promise<number> {
+    const { session } = this;
+    const { entity } = table;
+    const from = `${tableSql(entity)} ${PARENT}`;
+    // Of two deletions that each take one of the last two owners, the second waits here, and then sees the first.
+    const lock = {
+      from,
+      where: rows(PARENT),
+      counted: liveSql(table, PARENT),
+      alias: PARENT,
+      exclusive: true,
+    };
+    if ((await session.count(session.dialect.lockedCount(lock))) === 0) return 0;
+    // DISTINCT makes MySQL read the subqueries before it writes.
+    const select = `SELECT DISTINCT ${keyColumns(entity.primaryColumns, PARENT)} FROM ${from} WHERE ${rows(PARENT)} AND ${unsharedSql(table.pointers, PARENT)}`;
+    return this.takeJoined(table, joinedTo(entity, entity.primaryColumns, select, true));
+  }
+
+  /** Does all that follows from the rows taken so far. */
+  async complete(): Promise<void> {
+    do await this.cascade();
+    while ((await this.takeOwned()) > 0);
+    await this.settleStamps();
+
+    const removal = new PhysicalRemoval(this.session, this.counts);
+    for (const table of this.taken.keys())
+      for (const rows of this.rowsOf(table)) await removal.beneath(table, rows);
+    // Last, since a row that the deletion takes itself does not block it.
+    const [first, ...others] = await this.blockers();
+    if (first) throw new RestrictedDeleteError(first, ...others);
+  }
+
+  private async cascade(): Promise<void> {
+    for (let wave = this.waves.shift(); wave; wave = this.waves.shift()) {
+      for (const edge of wave.table.children) {
+        if (edge.action === "CASCADE")
+          await this.takeJoined(edge.child, beneath(edge, wave.table, wave.rows));
+      }
+    }
+  }
+
+  private async takeOwned(): Promise<number> {
+    let marked = 0;
+    for (const table of [...this.taken.keys()]) {
+      for (const pointer of softlyOwned(table)) {
+        for (const rows of this.rowsOf(table))
+          marked += await this.takeUnshared(pointer.target, pointedTo(pointer, rows));
+      }
+    }
+    return marked;
+  }
+
+  private takeJoined(table: Table, write: JoinedWrite): Promise<number> {
+    if (this.needsKeys(table)) return this.take(table, { conditions: [write.membership] });
+    const { session } = this;
+    return this.mark(table, (set) =>
+      session.change(session.dialect.joinedUpdate(write, set, liveSql(table, ownName(table.entity)))),
+    );
+  }
+
+  private needsKeys(table: Table): boolean {
+    return !table.stamp && hasDependants(table);
+  }
+
+  private async mark(
+    table: Table,
+    update: (set: string) => Promise<number>,
+    keys: readonly Condition[] = [],
+  ): Promise<number> {
+    const taken = this.taken.get(table) ?? {
+      set: markSql(table, this.time, this.actor),
+      stamps: new Set(),
+      keys: [],
+    };
+    this.taken.set(table, taken);
+    if (!table.stamp) {
+      if (hasDependants(table)) taken.keys.push(...keys);
+      if (cascadesDown(table)) this.waves.push(...keys.map((rows) => ({ table, rows })));
+      return addCount(this.counts, table, await update(taken.set));
+    }
+
+    // A table that is reached again gets a stamp of the wave's own, so that no row is gone through twice.
+    const waiting = this.waves.find((wave) => wave.table === table)?.stamp;
+    const stamp =
+      waiting ?? (taken.stamps.size > 0 && cascadesDown(table) ? `${this.id}w${taken.stamps.size}` : this.id);
+    const column = table.stamp;
+    const marked = await update(`${taken.set}, ${columnSql(column)} = ${bind(stamp)}`);
+    if (marked === 0) return 0;
+    taken.stamps.add(stamp);
+    if (!waiting && cascadesDown(table))
+      this.waves.push({ table, stamp, rows: (alias) => `${columnSql(column, alias)} = ${bind(stamp)}` });
+    return addCount(this.counts, table, marked);
+  }
+
+  private rowsOf(table: Table): Condition[] {
+    const { stamps, keys } = this.taken.get(table)!;
+    const stamped = chunks([...stamps]).map(
+      (some): Condition =>
+        (alias) =>
+          `${columnSql(table.stamp!, alias)} IN (${bindAll(some)})`,
+    );
+    return [...stamped, ...keys];
+  }
+
+  private async settleStamps(): Promise<void> {
+    for (const [table, { stamps }] of this.taken) {
+      if (stamps.size < 2) continue;
+      stamps.delete(this.id);
+      for (const rows of this.rowsOf(table)) {
+        await this.session.change(
+          `UPDATE ${tableSql(table.entity)} SET ${restampSql(table, bind(this.id))} WHERE ${rows(ownName(table.entity))}`,
+        );
+      }
+      stamps.clear();
+      stamps.add(this.id);
+    }
+  }
+
+  private async blockers(): Promise<Blocker[]> {
+    const { session } = this;
+    const blockers: Blocker[] = [];
+    for (const table of this.taken.keys()) {
+      for (const edge of table.children.filter(({ action }) => action === "RESTRICT")) {
+        const from = `${tableSql(table.entity)} ${PARENT} JOIN ${tableSql(edge.holder)} ${CHILD} ON ${keySql(edge, CHILD, PARENT)}`;
+        let count = 0;
+        for (const rows of this.rowsOf(table)) {
+          // A locking read also sees the rows that were committed after the caller's snapshot.
+          const where = `${rows(PARENT)} AND ${liveSql(edge.child, CHILD)}`;
+          count += await session.count(
+            session.dialect.lockedCount({ from, where, counted: "1 = 1", alias: CHILD }),
+          );
+        }
+        if (count > 0) blockers.push({ entity: edge.holder.name, property: edge.property, count });
+      }
+    }
+    return blockers;
+  }
+}

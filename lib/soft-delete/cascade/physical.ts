@@ -1,0 +1,48 @@
+import type { Session } from "../../typeorm/rows/session";
+import { keyConditions, keyText } from "../../typeorm/rows/sql/keys";
+import type { Condition, Key } from "../../typeorm/rows/sql/keys";
+import { ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { lockKeys } from "../../typeorm/rows/sql/selection";
+import { addCount } from "../model";
+import type { Counts, Table } from "../model";
+import { beneath } from "./sql";
+
+const removesChildren = (table: Table): boolean => table.children.some(({ action }) => action === "DELETE");
+
+/** Physical removal along `DELETE` relations, children and link rows first. */
+export class PhysicalRemoval {
+  private readonly seen = new Set<string>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly counts: Counts = {},
+  ) {}
+
+  /** Removes the children that `DELETE` relations give these rows. */
+  async beneath(table: Table, rows: Condition): Promise<void> {
+    const { session } = this;
+    for (const edge of table.children) {
+      if (edge.action !== "DELETE") continue;
+      const { child } = edge;
+      const children = beneath(edge, table, rows);
+      if (removesChildren(child) || child.junctions.length > 0) {
+        await this.rows(child, await lockKeys(session, child.entity, { conditions: [children.membership] }));
+      } else {
+        addCount(this.counts, child, await session.change(session.dialect.joinedDelete(children)));
+      }
+    }
+  }
+
+  async rows(table: Table, keys: readonly Key[]): Promise<void> {
+    const { session, seen } = this;
+    const { entity } = table;
+    const fresh = keys.filter((key) => seen.size < seen.add(entity.tablePath + keyText(key)).size);
+    for (const rows of keyConditions(entity.primaryColumns, fresh)) {
+      await this.beneath(table, rows);
+      for (const key of table.junctions)
+        await session.change(session.dialect.joinedDelete(beneath(key, table, rows)));
+      await session.change(`DELETE FROM ${tableSql(entity)} WHERE ${rows(ownName(entity))}`);
+    }
+    addCount(this.counts, table, fresh.length);
+  }
+}

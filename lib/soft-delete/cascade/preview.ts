@@ -1,0 +1,149 @@
+import type { Blocker } from "../../errors";
+import type { Session } from "../../typeorm/rows/session";
+import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
+import type { Condition, Key } from "../../typeorm/rows/sql/keys";
+import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { narrowed, selectValues } from "../../typeorm/rows/sql/selection";
+import type { Selection } from "../../typeorm/rows/sql/selection";
+import { addCount, liveSql, softlyOwned } from "../model";
+import type { Counts, Edge, Pointer, Table } from "../model";
+import { beneath, CHILD, keySql, PARENT, pointedTo, pointerFrom } from "./sql";
+
+/** Rows of several tables, by their primary keys. */
+class RowSet {
+  readonly tables = new Map<Table, Map<string, Key>>();
+
+  has(table: Table, key: Key): boolean {
+    return this.tables.get(table)?.has(keyText(key)) ?? false;
+  }
+
+  /** Gives the keys that are new. */
+  add(table: Table, keys: readonly Key[]): Key[] {
+    const held = this.tables.get(table) ?? new Map<string, Key>();
+    this.tables.set(table, held);
+    return keys.filter((key) => held.size < held.set(keyText(key), key).size);
+  }
+
+  rowsOf(table: Table): Condition[] {
+    return keyConditions(table.entity.primaryColumns, [...(this.tables.get(table)?.values() ?? [])]);
+  }
+}
+
+/** What `Deletion` would do. It may not write, so it follows the same relations with the keys in memory. */
+export class Preview {
+  private readonly marked = new RowSet();
+  private readonly removed = new RowSet();
+
+  constructor(private readonly session: Session) {}
+
+  async of(table: Table, selection: Selection): Promise<{ counts: Counts; blockers: Blocker[] }> {
+    await this.follow(this.marked, "CASCADE", table, await this.keys(table, selection, true));
+    while ((await this.followOwned()) > 0);
+    for (const [child, keys] of await this.childrenOfMarked("DELETE", false))
+      await this.follow(this.removed, "DELETE", child.child, keys);
+
+    const blockers = (await this.childrenOfMarked("RESTRICT", true)).flatMap(
+      ([{ child, holder, property }, keys]) => {
+        const count = keys.filter(
+          (key) => !this.marked.has(child, key) && !this.removed.has(child, key),
+        ).length;
+        return count > 0 ? [{ entity: holder.name, property, count }] : [];
+      },
+    );
+    const counts: Counts = {};
+    for (const [counted, keys] of [...this.marked.tables, ...this.removed.tables])
+      addCount(counts, counted, keys.size);
+    return { counts, blockers };
+  }
+
+  private keys(table: Table, selection: Selection, onlyLive: boolean): Promise<Key[]> {
+    const { entity } = table;
+    const alias = ownName(entity);
+    const columns = entity.primaryColumns.map((column) => columnSql(column, alias));
+    return selectValues(
+      this.session,
+      entity,
+      narrowed(selection, onlyLive ? liveSql(table, alias) : undefined),
+      columns,
+      "",
+    );
+  }
+
+  private children(edge: Edge, parents: readonly Condition[], onlyLive: boolean): Promise<Key[]> {
+    return this.keys(
+      edge.child,
+      { conditions: parents.map((rows) => beneath(edge, edge.parent, rows).membership) },
+      onlyLive,
+    );
+  }
+
+  private async follow(
+    set: RowSet,
+    action: Edge["action"],
+    start: Table,
+    startKeys: readonly Key[],
+  ): Promise<void> {
+    const queue: [Table, readonly Key[]][] = [[start, startKeys]];
+    for (const [table, keys] of queue) {
+      const parents = keyConditions(table.entity.primaryColumns, set.add(table, keys));
+      for (const edge of parents.length > 0 ? table.children : []) {
+        if (edge.action === action)
+          queue.push([edge.child, await this.children(edge, parents, action === "CASCADE")]);
+      }
+    }
+  }
+
+  private async childrenOfMarked(action: Edge["action"], onlyLive: boolean): Promise<[Edge, Key[]][]> {
+    const found: [Edge, Key[]][] = [];
+    for (const table of this.marked.tables.keys()) {
+      for (const edge of table.children) {
+        if (edge.action === action)
+          found.push([edge, await this.children(edge, this.marked.rowsOf(table), onlyLive)]);
+      }
+    }
+    return found;
+  }
+
+  private async followOwned(): Promise<number> {
+    let added = 0;
+    for (const owner of [...this.marked.tables.keys()]) {
+      for (const ownership of softlyOwned(owner)) {
+        const { target } = ownership;
+        const conditions = this.marked
+          .rowsOf(owner)
+          .map((rows) => pointedTo(ownership, rows)(ownName(target.entity)));
+        let candidates = (await this.keys(target, { conditions }, true)).filter(
+          (key) => !this.marked.has(target, key),
+        );
+        for (const pointer of target.pointers) candidates = await this.unshared(pointer, candidates);
+        await this.follow(this.marked, "CASCADE", target, candidates);
+        added += candidates.length;
+      }
+    }
+    return added;
+  }
+
+  /** The candidates that no row which stays live points to in this way. */
+  private async unshared(pointer: Pointer, candidates: readonly Key[]): Promise<Key[]> {
+    const { source, target } = pointer;
+    const { from, holder } = pointerFrom(pointer, CHILD);
+    const { primaryColumns } = target.entity;
+    const columns = [
+      ...primaryColumns.map((column) => columnSql(column, PARENT)),
+      ...source.entity.primaryColumns.map((column) => columnSql(column, CHILD)),
+    ];
+    const joined = `${from} JOIN ${tableSql(target.entity)} ${PARENT} ON ${keySql(pointer.key, holder, PARENT)}`;
+
+    const shared = new Set<string>();
+    for (const rows of keyConditions(primaryColumns, candidates)) {
+      const pairs = await this.session.rows(
+        `SELECT ${keyList(columns)} FROM ${joined} WHERE ${rows(PARENT)} AND ${liveSql(source, CHILD)}`,
+      );
+      for (const pair of keysIn(pairs, columns.length)) {
+        if (!this.marked.has(source, pair.slice(primaryColumns.length)))
+          shared.add(keyText(pair.slice(0, primaryColumns.length)));
+      }
+    }
+    return candidates.filter((key) => !shared.has(keyText(key)));
+  }
+}

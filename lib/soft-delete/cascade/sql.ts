@@ -1,0 +1,136 @@
+import type { EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { JoinedWrite } from "../../dialect/rows";
+import { assignmentsSql } from "../../typeorm/rows/schema";
+import { keyColumns, keyName, stored } from "../../typeorm/rows/sql/keys";
+import type { Condition } from "../../typeorm/rows/sql/keys";
+import { columnSql, joinSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { bind } from "../../typeorm/rows/sql/portable";
+import { liveSql } from "../model";
+import type { DeletionTime, ForeignKey, Pointer, Table } from "../model";
+
+export const PARENT = "keepsake_parent";
+export const CHILD = "keepsake_child";
+/** The derived table of a joined write. */
+export const SOURCE = "keepsake_source";
+
+export function tuple(columns: readonly ColumnMetadata[], alias: string): string {
+  const list = columns.map((column) => columnSql(column, alias)).join(", ");
+  return columns.length === 1 ? list : `(${list})`;
+}
+
+export function keySql({ columns, referenced }: ForeignKey, holder: string, target: string): string {
+  return joinSql(columns, holder, target, referenced);
+}
+
+/** The rows of `entity` whose `columns` are among the keys that `select` gives, named by `keyColumns`. */
+export function joinedTo(
+  entity: EntityMetadata,
+  columns: readonly ColumnMetadata[],
+  select: string,
+  indexed: boolean,
+): JoinedWrite {
+  const alias = ownName(entity);
+  const source = `(${select}) ${SOURCE}`;
+  const keys = columns.map((_, index) => `${SOURCE}.${keyName(index)}`);
+  return {
+    table: tableSql(entity),
+    source,
+    on: columns.map((column, index) => `${columnSql(column, alias)} = ${keys[index]}`).join(" AND "),
+    membership: `${tuple(columns, alias)} IN (SELECT ${keys.join(", ")} FROM ${source})`,
+    indexed,
+  };
+}
+
+/**
+ * The rows that hold `key` to some rows of `parent`. `extra` adds to the select list, on the alias PARENT.
+ * `readFirst` keeps MySQL from reading the parents while it changes them.
+ */
+export function beneath(
+  key: ForeignKey,
+  parent: Table,
+  rows: Condition,
+  extra = "",
+  readFirst = false,
+): JoinedWrite {
+  const select = `SELECT ${readFirst ? "DISTINCT " : ""}${keyColumns(key.referenced, PARENT)}${extra} FROM ${tableSql(parent.entity)} ${PARENT} WHERE ${rows(PARENT)}`;
+  return joinedTo(key.holder, key.columns, select, key.constrained);
+}
+
+/** The source's table under `alias`, joined with the junction if there is one, and the alias that holds the key. */
+export function pointerFrom(
+  { source, key, sourceKey }: Pointer,
+  alias: string,
+): { from: string; holder: string } {
+  const from = `${tableSql(source.entity)} ${alias}`;
+  if (!sourceKey) return { from, holder: alias };
+  const holder = `${alias}_link`;
+  return {
+    from: `${from} JOIN ${tableSql(key.holder)} ${holder} ON ${keySql(sourceKey, holder, alias)}`,
+    holder,
+  };
+}
+
+/** The targets that some rows of the pointer's source point to. */
+export function pointedTo(pointer: Pointer, rows: Condition): Condition {
+  const owner = "keepsake_owner";
+  const { from, holder } = pointerFrom(pointer, owner);
+  const keys = pointer.key.columns.map((column) => columnSql(column, holder)).join(", ");
+  return (alias) =>
+    `${tuple(pointer.key.referenced, alias)} IN (SELECT ${keys} FROM ${from} WHERE ${rows(owner)})`;
+}
+
+/** That no row which `counts` picks, by default a live one, points to the row of `alias`. */
+export function unsharedSql(
+  pointers: readonly Pointer[],
+  alias: string,
+  counts: (source: Table, alias: string) => string = liveSql,
+): string {
+  const other = "keepsake_other";
+  const none = pointers.map((pointer) => {
+    const { from, holder } = pointerFrom(pointer, other);
+    return `NOT EXISTS (SELECT 1 FROM ${from} WHERE ${keySql(pointer.key, holder, alias)} AND ${counts(pointer.source, other)})`;
+  });
+  return none.join(" AND ") || "1 = 1";
+}
+
+function actorSql({ deletedBy }: Table, actor: string | undefined): string[] {
+  return deletedBy
+    ? [`${columnSql(deletedBy)} = ${actor === undefined ? "NULL" : bind(stored(deletedBy, actor))}`]
+    : [];
+}
+
+/** The SET clause of a deletion, without the stamp. */
+export function markSql(table: Table, time: DeletionTime, actor: string | undefined): string {
+  return [
+    ...table.marker!.markSql(time),
+    ...actorSql(table, actor),
+    ...furtherSql(table, table.set?.()),
+  ].join(", ");
+}
+
+export function unmarkSql(table: Table): string {
+  const stamp = table.stamp ? [`${columnSql(table.stamp)} = NULL`] : [];
+  return [
+    ...table.marker!.unmarkSql(),
+    ...actorSql(table, undefined),
+    ...stamp,
+    ...furtherSql(table, undefined),
+  ].join(", ");
+}
+
+function furtherSql({ entity }: Table, values: object | undefined): string[] {
+  const sql =
+    values || entity.versionColumn || entity.updateDateColumn
+      ? assignmentsSql(entity, values ?? {})
+      : undefined;
+  return sql ? [sql] : [];
+}
+
+/** A SET clause that changes the stamp alone: MySQL would also bump the columns that have ON UPDATE. */
+export function restampSql({ entity, stamp }: Table, value: string): string {
+  const kept = entity.columns
+    .filter((column) => column.onUpdate)
+    .map((column) => `${columnSql(column)} = ${columnSql(column)}`);
+  return [`${columnSql(stamp!)} = ${value}`, ...kept].join(", ");
+}

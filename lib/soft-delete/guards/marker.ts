@@ -1,0 +1,64 @@
+import { InvalidValueError } from "../../errors";
+import type { Step, Update, WriteGuard } from "../../typeorm/rows/policy";
+import { ownName } from "../../typeorm/rows/sql/names";
+import { keySelection, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import { changeByCriteria } from "../../typeorm/rows/write/criteria-change";
+import type { Marker, Table } from "../model";
+
+/** New rows are live, and an update of the marker is a deletion or a restore like any other. */
+export function markerGuard({ entity }: Table, marker: Marker): WriteGuard {
+  const { column, liveValue } = marker;
+  const subject = { entity: entity.name, property: column.propertyPath };
+  const hasOwnDefault = column.default !== undefined && column.default !== liveValue && !marker.isTime;
+  const defaults = liveValue === undefined || hasOwnDefault ? [] : [[column, liveValue] as const];
+
+  const deletes = (value: unknown): boolean => {
+    if (typeof value !== "function") return value !== undefined && marker.isDeletedValue(value);
+    if (marker.isTime && liveValue === undefined) return !/^\s*null\s*$/i.test((value as () => string)());
+    throw new InvalidValueError(
+      subject,
+      "SQL for the marker hides whether it deletes the row",
+      "Give the value itself, or call delete or restore",
+    );
+  };
+
+  // The rest of the update comes first, while the criteria still find the rows.
+  const change =
+    (write: Update, action: "remove" | "restore", value: unknown): Step =>
+    async (session, send) => {
+      await session.protect();
+      const live = action === "remove" ? marker.liveSql(ownName(entity)) : undefined;
+      const keys = await lockKeys(session, entity, narrowed(write.selection(), live));
+      write.omit([column]);
+      const updated = await send();
+      const given = typeof value === "function" ? undefined : value;
+      await changeByCriteria(
+        session,
+        action,
+        { entity: write.entity, selection: keySelection(entity, keys), marker: given },
+        keys.length > 0,
+      );
+      return Math.max(updated, keys.length);
+    };
+
+  return {
+    defaults: () => defaults,
+
+    insert(write) {
+      if (!write.overwrites(column) || !write.rows.some((row) => deletes(column.getEntityValue(row))))
+        return undefined;
+      throw new InvalidValueError(
+        subject,
+        "an upsert cannot delete a row, since it has no cascade",
+        "Leave the marker out, and call delete",
+      );
+    },
+
+    update(write) {
+      if (!write.sets(column)) return undefined;
+      const value = write.given(column);
+      if (deletes(value)) return change(write, "remove", value);
+      return write.scope.deleted ? change(write, "restore", value) : undefined;
+    },
+  };
+}

@@ -1,0 +1,156 @@
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { Insertion, Removal, Step, Update, WriteGuard } from "../../typeorm/rows/policy";
+import type { Session } from "../../typeorm/rows/session";
+import { distinctKeys, isWhole, keyConditions } from "../../typeorm/rows/sql/keys";
+import type { Key } from "../../typeorm/rows/sql/keys";
+import { columnSql, ownName } from "../../typeorm/rows/sql/names";
+import { keySelection, lockKeys, narrowed, selectValues } from "../../typeorm/rows/sql/selection";
+import { requiredRules, visibleSql } from "../../typeorm/rows/hiding";
+import type { Scope } from "../../typeorm/rows/scope";
+import { changeByCriteria } from "../../typeorm/rows/write/criteria-change";
+import { deleteUnshared, restoreRows } from "../cascade/operations";
+import { PhysicalRemoval } from "../cascade/physical";
+import { pointedTo, unsharedSql } from "../cascade/sql";
+import { isOrphanSql } from "../deletion-id";
+import { liveSql } from "../model";
+import type { Edge, Pointer, Table } from "../model";
+
+/** A child that holds the key to its owner: setting the key to null deletes the child, and the key stays. */
+export function ownedChildGuard({ child, columns }: Edge): WriteGuard {
+  const { entity } = child;
+  return {
+    update(write) {
+      const nulled = columns.filter(
+        (column) => write.sets(column) && write.known([column])?.[0]?.[0] === null,
+      );
+      if (nulled.length === 0) return undefined;
+      return async (session, send) => {
+        await session.protect();
+        const alias = ownName(entity);
+        const attached = [
+          liveSql(child, alias),
+          ...nulled.map((column) => `${columnSql(column, alias)} IS NOT NULL`),
+        ].join(" AND ");
+        const keys = await lockKeys(session, entity, narrowed(write.selection(), attached));
+        write.omit(nulled);
+        const updated = await send();
+        if (!child.marker) await new PhysicalRemoval(session).rows(child, keys);
+        else
+          await changeByCriteria(
+            session,
+            "remove",
+            { entity, selection: keySelection(entity, keys), orphans: true },
+            keys.length > 0,
+          );
+        return Math.max(updated, keys.length);
+      };
+    },
+  };
+}
+
+/** An owner, or a junction, that holds the key to its target. The guard belongs on the holder of the key. */
+export function ownedTargetGuard(pointer: Pointer): WriteGuard {
+  const { holder, columns } = pointer.key;
+  const changes = (write: Update): boolean => columns.some((column) => write.sets(column));
+
+  const detach =
+    (write: Removal): Step =>
+    async (session, send) => {
+      await session.protect();
+      const former = await lockKeys(session, holder, write.selection(), columns);
+      releaseLater(session, pointer, pointer.key.referenced, former);
+      return send();
+    };
+
+  const attach =
+    (write: Insertion | Update): Step =>
+    async (session, send) => {
+      await adopt(session, pointer, await write.evaluate(session, columns), write.scope);
+      return send();
+    };
+
+  return {
+    insert: (write) =>
+      pointer.target.stamp && write.known(columns)?.some(isWhole) !== false ? attach(write) : undefined,
+    update: (write) =>
+      changes(write)
+        ? (session, send) => detach(write)(session, () => attach(write)(session, send))
+        : undefined,
+    delete: pointer.sourceKey ? detach : undefined,
+  };
+}
+
+/** Later, since the same `save` may give the targets to another owner. */
+function releaseLater(
+  session: Session,
+  { target }: Pointer,
+  columns: readonly ColumnMetadata[],
+  keys: readonly Key[],
+): void {
+  const candidates = keyConditions(columns, distinctKeys(keys));
+  if (candidates.length === 0) return;
+  session.defer(async () => {
+    if (target.marker) return deleteUnshared(session, target, candidates);
+    // A deleted row that points to it counts too: it may be restored.
+    const alias = ownName(target.entity);
+    const conditions = candidates.map(
+      (rows) => `${rows(alias)} AND ${unsharedSql(target.pointers, alias, () => "1 = 1")}`,
+    );
+    await new PhysicalRemoval(session).rows(target, await lockKeys(session, target.entity, { conditions }));
+  });
+}
+
+/** Brings back targets that were deleted as orphans. The share lock keeps live ones from being deleted as such now. */
+async function adopt(
+  session: Session,
+  { target, key }: Pointer,
+  keys: readonly Key[],
+  scope: Scope,
+): Promise<void> {
+  const { entity, stamp } = target;
+  if (!stamp) return;
+  const alias = ownName(entity);
+  const rows = narrowed(
+    keySelection(entity, distinctKeys(keys), [...key.referenced]),
+    visibleSql(entity, alias, scope, { only: requiredRules }),
+  );
+  const isOrphan = isOrphanSql(columnSql(stamp, alias));
+  const states = await selectValues(
+    session,
+    entity,
+    rows,
+    [`CASE WHEN ${isOrphan} THEN 1 ELSE 0 END`],
+    session.dialect.shareLock,
+  );
+  if (!states.some(([state]) => Number(state) === 1)) return;
+  await session.protect();
+  await restoreRows(session, [{ entity, selection: narrowed(rows, isOrphan) }]);
+}
+
+/** An owner without a marker is deleted physically, and must not leave behind what it owns. */
+export function physicalOwnerGuard(table: Table): WriteGuard {
+  const { entity } = table;
+  return {
+    delete: (write) => async (session, send) => {
+      await session.protect();
+      const removal = new PhysicalRemoval(session);
+      for (const rows of keyConditions(
+        entity.primaryColumns,
+        await lockKeys(session, entity, write.selection()),
+      )) {
+        for (const pointer of table.owns) {
+          const { primaryColumns } = pointer.target.entity;
+          const owned = { conditions: [pointedTo(pointer, rows)(ownName(pointer.target.entity))] };
+          releaseLater(
+            session,
+            pointer,
+            primaryColumns,
+            await lockKeys(session, pointer.target.entity, owned),
+          );
+        }
+        await removal.beneath(table, rows);
+      }
+      return send();
+    },
+  };
+}

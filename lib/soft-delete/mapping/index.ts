@@ -1,0 +1,91 @@
+import type { DataSource } from "typeorm";
+import type { Target } from "../../typeorm/declarations";
+import type { BuiltMapping, MappingExtension } from "../../typeorm/mapping";
+import { holdersOf, inherits } from "../../typeorm/rows/schema";
+import { rootOf } from "../../typeorm/rows/sql/names";
+import { registerSubscriber } from "../events";
+import { tables } from "../model";
+import type { Settings, Table } from "../model";
+import { applyPolicy } from "../policy";
+import { declareColumns } from "./columns";
+import type { MarkerDeclaration } from "./columns";
+import { checkPhysicalDeletes, connectTables } from "./graph";
+import { applyMarker } from "./marker";
+import { notesOf } from "./notes";
+import { RelationNotes } from "./relation-notes";
+import { applyStamp } from "./stamps";
+import { applyLiveKeys, warnOfBlockedKeys } from "./uniques";
+
+/** In two parts, since the time feature must see the columns that we add, and we must see what it makes of them. */
+export function softDeleteMapping(
+  dataSource: DataSource,
+  settings: Settings,
+): { columns: MappingExtension; tables: MappingExtension } {
+  const declared = new Map<Target, MarkerDeclaration>();
+  return {
+    columns: { beforeBuild: (draft) => declareColumns(draft, declared) },
+    tables: {
+      afterBuild(mapping) {
+        registerSubscriber(dataSource);
+        checkPlacement(mapping, declared);
+        buildTables(mapping, declared, settings);
+      },
+    },
+  };
+}
+
+function buildTables(
+  mapping: BuiltMapping,
+  declared: ReadonlyMap<Target, MarkerDeclaration>,
+  settings: Settings,
+): void {
+  const all = mapping.entities
+    .filter(({ tableType }) => tableType === "regular")
+    .map((entity): Table => ({
+      entity,
+      settings,
+      children: [],
+      parents: [],
+      junctions: [],
+      owns: [],
+      pointers: [],
+    }));
+  for (const table of all) {
+    tables.set(table.entity, table);
+    const declaration = declared.get(table.entity.target);
+    if (declaration) applyMarker(mapping, table, declaration);
+  }
+
+  const notes = new RelationNotes(mapping);
+  connectTables(mapping, all, notes);
+  checkPhysicalDeletes(mapping, all);
+  for (const table of all)
+    if (table.marker) applyStamp(mapping, table, declared.get(table.entity.target)?.options.deletionId);
+  for (const table of all) {
+    applyPolicy(table, applyLiveKeys(mapping, table), (relation) => notes.isOwned(relation));
+    if (table.marker) warnOfBlockedKeys(table);
+  }
+}
+
+function checkPlacement(mapping: BuiltMapping, declared: ReadonlyMap<Target, MarkerDeclaration>): void {
+  for (const note of notesOf(mapping.notes, "soft-delete")) {
+    for (const entity of holdersOf(mapping.entities, note)) {
+      const root = rootOf(entity);
+      const report = (cause: string, fix: string): void =>
+        mapping.report({ entity: entity.name, cause, fix });
+      if (!inherits(entity.target, note.target)) {
+        report(
+          "@SoftDelete is on an embedded class",
+          'Put it on the entity, with { property: "embedded.marker" }',
+        );
+      } else if (!inherits(root.target, note.target)) {
+        report(
+          `@SoftDelete is on a subclass that shares the table of ${root.name}`,
+          `Put it on ${root.name}`,
+        );
+      } else if (!declared.has(root.target)) {
+        report("@SoftDelete is on a view", "Put it on the entity that the view reads");
+      }
+    }
+  }
+}

@@ -1,0 +1,16 @@
+import type { Note, Target } from "../../typeorm/declarations";
+import { inherits } from "../../typeorm/rows/schema";
+import type { Declarations, Declared } from "../declarations";
+
+export function notesOf<Kind extends keyof Declarations>(
+  notes: readonly Note[],
+  kind: Kind,
+): Note<Declared<Kind>>[] {
+  return notes.filter((note) => note.declaration.kind === kind) as Note<Declared<Kind>>[];
+}
+
+/** The note on the class itself, or else on its nearest base class. */
+export function nearestNote<N extends Note>(notes: readonly N[], target: Target): N | undefined {
+  const inherited = notes.filter((note) => inherits(target, note.target));
+  return inherited.find((note) => inherited.every((other) => inherits(note.target, other.target)));
+}

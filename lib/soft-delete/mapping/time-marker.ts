@@ -1,0 +1,39 @@
+import { DateTime } from "luxon";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { rowDialect } from "../../dialect/rows";
+import { storedInstant } from "../../time";
+import { sessionOf } from "../../time/install";
+import { keyText } from "../../typeorm/rows/sql/keys";
+import { columnSql } from "../../typeorm/rows/sql/names";
+import { bind } from "../../typeorm/rows/sql/portable";
+import type { DeletionTime, Marker } from "../model";
+
+/** A timestamp that is null while the row is live, or holds a sentinel. */
+export function timeMarker(column: ColumnMetadata, sentinel: DeletionTime | null): Marker {
+  const { connection: dataSource } = column.entityMetadata;
+  const dialect = rowDialect(dataSource);
+  const storedForm = (time: DeletionTime | null): unknown =>
+    storedInstant(dataSource, column, time)[0]?.value;
+  const assign = (time: DeletionTime | null): string[] =>
+    storedInstant(dataSource, column, time).map((part) => `${columnSql(part.column)} = ${bind(part.value)}`);
+
+  const live = storedForm(sentinel);
+  const text =
+    live instanceof Date
+      ? dialect.timeText(DateTime.fromJSDate(live, { zone: sessionOf(dataSource).stored.zone }))
+      : String(live);
+  const test = sentinel === null ? "IS NULL" : `= ${dialect.literal(text)}`;
+  const name = columnSql(column);
+
+  return {
+    column,
+    isTime: true,
+    liveValue: sentinel === null ? undefined : dataSource.driver.prepareHydratedValue(live, column),
+    liveSql: (alias) => `${alias ? `${alias}.` : ""}${name} ${test}`,
+    isDeletedValue: (value) =>
+      value !== null &&
+      (sentinel === null || keyText([storedForm(value as DeletionTime)]) !== keyText([live])),
+    markSql: assign,
+    unmarkSql: () => assign(sentinel),
+  };
+}

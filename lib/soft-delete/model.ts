@@ -1,0 +1,111 @@
+import type { DateTime } from "luxon";
+import type { EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import { rootOf } from "../typeorm/rows/sql/names";
+import type { SoftDeleteAction } from "./declarations";
+
+export type DeletionTime = DateTime | Date | string;
+
+/** How the rows of a table say that they are deleted. */
+export interface Marker {
+  readonly column: ColumnMetadata;
+  readonly isTime: boolean;
+  /** The entity value of a new row, if it needs one. */
+  readonly liveValue: unknown;
+  /** Never unknown for a live row. `alias` is escaped. */
+  liveSql(alias: string | undefined): string;
+  isDeletedValue(value: unknown): boolean;
+  markSql(time: DeletionTime): string[];
+  unmarkSql(): string[];
+}
+
+export interface Settings {
+  now(): DateTime;
+  actor(): string | undefined;
+}
+
+/** A table, with the keys that lead to it and from it. Under single-table inheritance, `entity` is the root. */
+export interface Table {
+  readonly entity: EntityMetadata;
+  readonly settings: Settings;
+  marker?: Marker;
+  deletedBy?: ColumnMetadata;
+  /** The `set` option. */
+  set?: () => object;
+  /** The column that names the deletion of each row. */
+  stamp?: ColumnMetadata;
+  readonly children: Edge[];
+  readonly parents: Edge[];
+  /** The keys of link tables that point to it. */
+  readonly junctions: ForeignKey[];
+  /** The relations whose targets it owns without their holding a key to it. */
+  readonly owns: Pointer[];
+  /** What keeps one of its rows from being deleted as an owned target. */
+  readonly pointers: Pointer[];
+}
+
+export interface ForeignKey {
+  readonly holder: EntityMetadata;
+  readonly columns: readonly ColumnMetadata[];
+  readonly referenced: readonly ColumnMetadata[];
+  /** Whether the database has the constraint. */
+  readonly constrained: boolean;
+}
+
+export interface Edge extends ForeignKey {
+  readonly child: Table;
+  readonly parent: Table;
+  readonly property: string;
+  /** Undefined for a `@ForeignKey`. */
+  readonly relation: RelationMetadata | undefined;
+  readonly action: SoftDeleteAction;
+  /** Whether a child that loses this key is deleted. */
+  readonly ownsChildren: boolean;
+}
+
+/** A to-one, or one direction of a many-to-many. */
+export interface Pointer {
+  readonly source: Table;
+  readonly target: Table;
+  readonly relation: RelationMetadata | undefined;
+  /** To the target, from the source or from the junction. */
+  readonly key: ForeignKey;
+  /** From the junction to the source. */
+  readonly sourceKey?: ForeignKey;
+  /** Whether a target that is detached is deleted. Otherwise only one whose owner is deleted. */
+  readonly onDetach?: boolean;
+}
+
+export const tables = new WeakMap<EntityMetadata, Table>();
+
+export function tableOf(entity: EntityMetadata): Table | undefined {
+  return tables.get(rootOf(entity));
+}
+
+/** Whether no live row may point to a deleted one through the key. */
+export function isGuarded({ action, parent }: Edge): boolean {
+  return parent.marker !== undefined && (action === "CASCADE" || action === "RESTRICT");
+}
+
+/** The owned targets that a soft delete of the table takes along. */
+export function softlyOwned(table: Table): Pointer[] {
+  return table.owns.filter(({ target }) => target.marker);
+}
+
+export function hasDependants(table: Table): boolean {
+  return table.children.some(({ action }) => action !== "KEEP") || softlyOwned(table).length > 0;
+}
+
+/** Rows of a table without a marker are all live. */
+export function liveSql({ marker }: Table, alias: string): string {
+  return marker?.liveSql(alias) ?? "1 = 1";
+}
+
+/** Counts by entity name. An entity that has none is left out. */
+export type Counts = Record<string, number>;
+
+export function addCount(counts: Counts, { entity }: Table, rows: number): number {
+  if (rows > 0) counts[entity.name] = (counts[entity.name] ?? 0) + rows;
+  return rows;
+}

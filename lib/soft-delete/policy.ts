@@ -1,0 +1,113 @@
+import type { EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import { policyOf, relationPolicyOf } from "../typeorm/rows/policy";
+import type { SoftRows, WriteGuard } from "../typeorm/rows/policy";
+import { stopRemoveCascade } from "../typeorm/rows/schema";
+import { columnSql, familyOf, ownName, tableSql, unless } from "../typeorm/rows/sql/names";
+import { deleteRows, restoreRows } from "./cascade/operations";
+import { markSql, unmarkSql } from "./cascade/sql";
+import { isOrphanSql } from "./deletion-id";
+import { liveParentsGuard } from "./guards/live-parents";
+import { markerGuard } from "./guards/marker";
+import { ownedChildGuard, ownedTargetGuard, physicalOwnerGuard } from "./guards/orphans";
+import { hasDependants, isGuarded, tableOf } from "./model";
+import type { Marker, Table } from "./model";
+
+type Columns = readonly ColumnMetadata[];
+
+/** Tells the builders and the manager what the table's marker and relations ask of them. */
+export function applyPolicy(
+  table: Table,
+  liveKeys: readonly Columns[],
+  isOwned: (relation: RelationMetadata) => boolean,
+): void {
+  const { entity: root, marker } = table;
+  const guards = guardsOf(table);
+  for (const entity of familyOf(root)) {
+    if (guards.length > 0) policyOf(entity).guards.push(...guards);
+    if (marker) {
+      policyOf(entity).soft = softRows(table, entity, marker, liveKeys);
+      policyOf(entity).rules.push({ kind: "deleted", sql: (alias) => marker.liveSql(alias) });
+    }
+    for (const relation of entity.relations) applyToRelation(table, relation, isOwned(relation));
+  }
+  for (const pointer of table.owns) {
+    if (pointer.sourceKey) policyOf(pointer.key.holder).guards.push(ownedTargetGuard(pointer));
+  }
+}
+
+function guardsOf(table: Table): WriteGuard[] {
+  const { marker, parents, children, owns } = table;
+  const cleansUp = !marker && (owns.length > 0 || children.some(({ action }) => action === "DELETE"));
+  return [
+    ...(marker ? [markerGuard(table, marker)] : []),
+    ...parents.filter((edge) => edge.ownsChildren).map(ownedChildGuard),
+    ...owns.filter(({ onDetach, sourceKey }) => onDetach && !sourceKey).map(ownedTargetGuard),
+    ...(parents.some(isGuarded) ? [liveParentsGuard(table)] : []),
+    ...(cleansUp ? [physicalOwnerGuard(table)] : []),
+  ];
+}
+
+function applyToRelation(table: Table, relation: RelationMetadata, owned: boolean): void {
+  const target = tableOf(relation.inverseEntityMetadata);
+  if (owned) relationPolicyOf(relation).owned = true;
+  if (!target?.marker) return;
+  stopRemoveCascade(relation);
+  if (!table.marker) return;
+
+  const cascades = table.children.some(
+    (edge) =>
+      edge.action === "CASCADE" && edge.relation !== undefined && edge.relation === relation.inverseRelation,
+  );
+  const ownership = table.owns.find((pointer) => pointer.relation === relation);
+  if (cascades || ownership)
+    relationPolicyOf(relation).follows = cascades || relation.isOneToOne ? "always" : "unshared";
+}
+
+function softRows(
+  table: Table,
+  entity: EntityMetadata,
+  marker: Marker,
+  liveKeys: readonly Columns[],
+): SoftRows {
+  const { stamp, deletedBy, settings, set } = table;
+  const changed = [
+    marker.column,
+    deletedBy,
+    stamp,
+    entity.versionColumn,
+    ...entity.columns.filter((column) => column.isUpdateDate),
+  ];
+  const always = changed.filter((column) => column !== undefined && !column.isVirtual) as ColumnMetadata[];
+  return {
+    marker: marker.column,
+    get changedColumns() {
+      const values = set?.();
+      return values
+        ? [
+            ...new Set([
+              ...always,
+              ...entity.nonVirtualColumns.filter((column) => column.getEntityValue(values) !== undefined),
+            ]),
+          ]
+        : always;
+    },
+    isLeaf: !hasDependants(table),
+    liveKeys,
+    liveSql: (alias) => marker.liveSql(alias),
+    orphanSql: (alias) => stamp && isOrphanSql(columnSql(stamp, alias)),
+    isDeleted(row) {
+      const value: unknown = marker.column.getEntityValue(row);
+      return value === undefined || typeof value === "function" ? undefined : marker.isDeletedValue(value);
+    },
+    statement(action, where) {
+      const live = marker.liveSql(ownName(entity));
+      const assignments =
+        action === "remove" ? markSql(table, settings.now(), settings.actor()) : unmarkSql(table);
+      return `UPDATE ${tableSql(entity)} SET ${assignments} WHERE ${where} AND ${action === "remove" ? live : unless(live)}`;
+    },
+    remove: deleteRows,
+    restore: restoreRows,
+  };
+}

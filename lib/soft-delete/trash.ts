@@ -1,0 +1,139 @@
+import { InstanceChecker } from "typeorm";
+import type {
+  DataSource,
+  EntityManager,
+  EntityMetadata,
+  EntityTarget,
+  FindManyOptions,
+  FindOptionsWhere,
+  ObjectLiteral,
+} from "typeorm";
+import type { DateTime } from "luxon";
+import { InvalidValueError, MappingError } from "../errors";
+import type { Blocker } from "../errors";
+import { atomically, Session, withRunner } from "../typeorm/rows/session";
+import { unless } from "../typeorm/rows/sql/names";
+import { changeWhere, scopedSelection } from "../typeorm/rows/write/criteria-change";
+import { undoDeletion } from "./cascade/operations";
+import { Preview } from "./cascade/preview";
+import { isDeletionId } from "./deletion-id";
+import { liveSql, tableOf } from "./model";
+import type { Table } from "./model";
+
+type Id = string | number | bigint | Date | DateTime | Uint8Array;
+
+/** An id, find conditions, or a list of either. */
+export type Criteria<Entity> =
+  Id | FindOptionsWhere<Entity> | readonly Id[] | readonly FindOptionsWhere<Entity>[];
+
+export interface Deleted {
+  /** What `undo` takes. */
+  readonly id: string;
+  /** The rows changed, by entity name. An entity with none is left out. */
+  readonly counts: Record<string, number>;
+}
+
+export interface Restored {
+  /** The deletion that was taken back. Null if the rows named none. */
+  readonly id: string | null;
+  readonly counts: Record<string, number>;
+}
+
+export interface DeletionPreview {
+  readonly counts: Record<string, number>;
+  /** The `RESTRICT` relations that would refuse the delete. */
+  readonly blockers: readonly Blocker[];
+}
+
+/** Deleted rows, and the operations on them. All of them keep the active filters. */
+export class Trash {
+  /** @internal */
+  constructor(private readonly source: DataSource | EntityManager) {}
+
+  /** As `repository.delete`, and tells what it took. */
+  async delete<Entity extends ObjectLiteral>(
+    entity: EntityTarget<Entity>,
+    where: Criteria<NoInfer<Entity>>,
+  ): Promise<Deleted> {
+    const { id, counts } = await changeWhere(this.manager, "remove", this.softEntity(entity).metadata, where);
+    return { id: id!, counts };
+  }
+
+  /** Brings back the rows, and what their deletion took beneath them. */
+  async restore<Entity extends ObjectLiteral>(
+    entity: EntityTarget<Entity>,
+    where: Criteria<NoInfer<Entity>>,
+  ): Promise<Restored> {
+    const { id, counts } = await changeWhere(
+      this.manager,
+      "restore",
+      this.softEntity(entity).metadata,
+      where,
+    );
+    return { id, counts };
+  }
+
+  /** Brings back all that a deletion took. */
+  async undo(deletionId: string): Promise<Deleted> {
+    const id = typeof deletionId === "string" ? deletionId.trim().toLowerCase() : deletionId;
+    if (!isDeletionId(id))
+      throw new InvalidValueError({}, "undo was not given a deletion id", "Pass the id that delete returned");
+    const { counts } = await atomically(this.manager, "cascade", async (session) => {
+      await session.protect();
+      return undoDeletion(session, id);
+    });
+    return { id, counts };
+  }
+
+  /** What `delete` would take, and what would block it. It writes nothing, and holds the keys in memory. */
+  async preview<Entity extends ObjectLiteral>(
+    entity: EntityTarget<Entity>,
+    where: Criteria<NoInfer<Entity>>,
+  ): Promise<DeletionPreview> {
+    const { manager } = this;
+    const { metadata, table } = this.softEntity(entity);
+    const selection = scopedSelection(metadata, where);
+    return withRunner(manager, (runner) =>
+      new Preview(new Session(manager.connection, runner)).of(table, selection),
+    );
+  }
+
+  /** Finds among deleted rows only. Their relations show deleted rows too. */
+  async find<Entity extends ObjectLiteral>(
+    entity: EntityTarget<Entity>,
+    options: FindManyOptions<NoInfer<Entity>> = {},
+  ): Promise<Entity[]> {
+    const { metadata, table } = this.softEntity(entity);
+    const builder = this.manager
+      .createQueryBuilder(entity, metadata.name)
+      .setFindOptions({ ...options, withDeleted: true });
+    return builder.andWhere(unless(liveSql(table, builder.escape(builder.alias)))).getMany();
+  }
+
+  /** Read at each call: a transaction library may swap it. */
+  private get manager(): EntityManager {
+    return InstanceChecker.isDataSource(this.source) ? this.source.manager : this.source;
+  }
+
+  private softEntity(entity: EntityTarget<ObjectLiteral>): { metadata: EntityMetadata; table: Table } {
+    const metadata = this.manager.connection.getMetadata(entity);
+    const table = tableOf(metadata);
+    if (table?.marker) return { metadata, table };
+    throw new MappingError({
+      entity: metadata.name,
+      cause: "the entity is not soft-deletable",
+      fix: "Add @SoftDelete(), and call withKeepsake on its DataSource",
+    });
+  }
+}
+
+/**
+ * The trash of a DataSource, or of a manager and so of its transaction.
+ *
+ * @example
+ * const { id, counts } = await trash(dataSource).delete(Team, { name: "Core" });
+ * await trash(dataSource).undo(id);
+ */
+export function trash(source: DataSource | EntityManager): Trash {
+  return new Trash(source);
+}

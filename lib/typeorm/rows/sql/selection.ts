@@ -1,0 +1,109 @@
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { InvalidValueError } from "../../../errors";
+import type { Session } from "../session";
+import { chunks, keyConditions, keyList, keysIn, keyText } from "./keys";
+import type { Key } from "./keys";
+import { allOf, columnSql, familyOf, ownName, tableSql } from "./names";
+import { bindAll } from "./portable";
+import { inSql, whereSql } from "./where";
+import type { WhereRules } from "./where";
+
+/** Rows of one table, for statements that give it no alias. */
+export interface Selection {
+  /** One per statement. A row may meet several. */
+  readonly conditions: readonly string[];
+  readonly parameters?: ObjectLiteral;
+  /** A builder's WITH clause, and its ORDER BY and LIMIT. With either, only a SELECT can tell the rows. */
+  readonly prefix?: string;
+  readonly suffix?: string;
+}
+
+export function narrowed(selection: Selection, condition: string | undefined): Selection {
+  if (!condition) return selection;
+  return { ...selection, conditions: selection.conditions.map((own) => `${own} AND ${condition}`) };
+}
+
+export function keySelection(
+  entity: EntityMetadata,
+  keys: readonly Key[],
+  columns = entity.primaryColumns,
+): Selection {
+  return { conditions: keyConditions(columns, keys).map((condition) => condition(ownName(entity))) };
+}
+
+/** The values of `expressions` in each selected row. `lock` is a dialect's clause. */
+export async function selectValues(
+  session: Session,
+  entity: EntityMetadata,
+  { conditions, parameters, prefix = "", suffix = "" }: Selection,
+  expressions: readonly string[],
+  lock: string,
+): Promise<Key[]> {
+  const found = new Map<string, Key>();
+  for (const condition of conditions) {
+    const sql = `${prefix}SELECT ${keyList(expressions)} FROM ${tableSql(entity)} WHERE ${condition}${suffix}${lock}`;
+    for (const key of keysIn(await session.rows(sql, parameters), expressions.length))
+      found.set(keyText(key), key);
+  }
+  return [...found.values()];
+}
+
+/** Locks the selected rows for a write, and gives the distinct values of their `columns`. */
+export function lockKeys(
+  session: Session,
+  entity: EntityMetadata,
+  selection: Selection,
+  columns: readonly ColumnMetadata[] = entity.primaryColumns,
+): Promise<Key[]> {
+  const expressions = columns.map((column) => columnSql(column, ownName(entity)));
+  return selectValues(session, entity, selection, expressions, session.dialect.updateLock);
+}
+
+/** Whether the conditions can stand in an UPDATE of the table. */
+export function fitsUpdate(
+  { dialect }: Pick<Session, "dialect">,
+  { conditions, prefix, suffix }: Selection,
+): boolean {
+  if (prefix || suffix) return false;
+  return dialect.updateReadsItself || !conditions.some((condition) => /\bSELECT\b/i.test(condition));
+}
+
+/** The rows of a table that are of this entity, under single-table inheritance. */
+export function discriminatorSql(entities: readonly EntityMetadata[], alias: string): string {
+  const values = entities.map((entity) => entity.discriminatorValue);
+  return `${columnSql(entities[0]!.discriminatorColumn!, alias)} IN (${bindAll(values)})`;
+}
+
+/** The criteria of `delete` and `restore`: an id, find conditions, or a list of either. */
+export function criteriaSelection(entity: EntityMetadata, criteria: unknown): Selection {
+  const rules: WhereRules = {
+    nullMeansIsNull: entity.connection.options.invalidWhereValuesBehavior?.null === "sql-null",
+    refuse: (subject, cause, fix) => new InvalidValueError(subject, cause, fix),
+  };
+  const items: unknown[] = Array.isArray(criteria) ? criteria : [criteria];
+  if (items.length === 0 || items.some((item) => item === undefined || item === null || item === "")) {
+    throw rules.refuse({ entity: entity.name }, "the criteria are empty", "Give an id or a condition");
+  }
+
+  const alias = ownName(entity);
+  const isId = (item: unknown): boolean =>
+    typeof item !== "object" ||
+    item instanceof Date ||
+    item instanceof Uint8Array ||
+    entity.ensureEntityIdMap(item) !== item;
+  const ids = items.filter(isId);
+  if (ids.length > 0 && entity.hasMultiplePrimaryKeys) {
+    throw rules.refuse(
+      { entity: entity.name },
+      "one value cannot name a composite key",
+      "Give an object with each part",
+    );
+  }
+  const conditions = [
+    ...chunks(ids, 10_000).map((chunk) => inSql(entity.primaryColumns[0]!, alias, chunk, rules)),
+    ...chunks(items.filter((item) => !isId(item))).map((chunk) => whereSql(entity, chunk, alias, rules)),
+  ];
+  const ofEntity = entity.tableType === "entity-child" && discriminatorSql(familyOf(entity), alias);
+  return narrowed({ conditions }, allOf([ofEntity]));
+}

@@ -1,0 +1,146 @@
+import { DeleteResult, UpdateResult } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import { InvalidValueError } from "../../../errors";
+import { mainEntity, mainPolicy } from "../builder-state";
+import type { BuilderClass } from "../builder-state";
+import { scopeRules } from "../hiding";
+import type { RowPolicy, SoftRows } from "../policy";
+import { refreshEntities } from "../save/in-hand";
+import type { Session } from "../session";
+import { tableSql } from "../sql/names";
+import { keySelection, lockKeys } from "../sql/selection";
+import type { Selection } from "../sql/selection";
+import { changeByCriteria, transactionFor } from "./criteria-change";
+import type { Action } from "./criteria-change";
+import {
+  inSession,
+  runSteps,
+  selectionOf,
+  sendQuietly,
+  withCondition,
+  writableSql,
+  writeScope,
+} from "./steps";
+import type { Criteria, WriteBuilder } from "./steps";
+
+export interface DeleteBuilder extends WriteBuilder<DeleteResult>, Criteria {
+  createReturningExpression(type: string): string;
+}
+
+const actionOf = ({ expressionMap }: DeleteBuilder): Action =>
+  expressionMap.queryType === "restore" ? "restore" : "remove";
+
+/** For the builders of `delete()`, `softDelete()` and `restore()`. */
+export function deleteBuilder(Below: BuilderClass<DeleteBuilder>): BuilderClass<DeleteBuilder> {
+  return class extends Below {
+    override getQuery(): string {
+      const policy = mainPolicy(this);
+      if (!policy) return super.getQuery();
+      if (!policy.soft)
+        return withCondition(this, writableSql(this, writeScope(this)), () => super.getQuery());
+      // Whoever runs this text must not lose rows.
+      const { prefix = "", conditions, suffix = "" } = softSelection(this);
+      return prefix + policy.soft.statement(actionOf(this), conditions.join(" OR ")) + suffix;
+    }
+
+    override execute(): Promise<DeleteResult> {
+      const policy = mainPolicy(this);
+      if (policy?.soft) return changeSoftly(this, policy.soft);
+      const isPhysical = this.expressionMap.queryType === "delete";
+      return isPhysical && policy?.guards.length
+        ? deletePhysically(this, policy, () => super.execute())
+        : super.execute();
+    }
+  };
+}
+
+function softSelection(builder: DeleteBuilder): Selection {
+  const subject = { entity: mainEntity(builder)?.name };
+  if (builder.expressionMap.joinAttributes.length > 0) {
+    throw new InvalidValueError(
+      subject,
+      "TypeORM drops the joins of a delete or a restore, which would reach other rows",
+      "Use a subquery in the condition",
+    );
+  }
+  const selection = selectionOf(builder, writableSql(builder, writeScope(builder), scopeRules));
+  if (Object.values(selection.parameters ?? {}).includes(undefined)) {
+    throw new InvalidValueError(
+      subject,
+      "a value in the criteria is undefined",
+      "Give a value, or leave the condition out",
+    );
+  }
+  return selection;
+}
+
+async function changeSoftly(builder: DeleteBuilder, soft: SoftRows): Promise<DeleteResult> {
+  const entity = mainEntity(builder)!;
+  const { callListeners, whereEntities, updateEntity, queryType } = builder.expressionMap;
+  const action = actionOf(builder);
+  const given = softSelection(builder);
+  const returning = builder.createReturningExpression("update");
+  const reads = Boolean(returning) || (updateEntity && whereEntities.length > 0);
+  const transaction = reads ? "cascade" : transactionFor(action, entity, given);
+
+  return inSession(builder, builder.queryRunner, transaction, async (session) => {
+    const selection = returning ? await lockChanging(session, entity, soft, action, given) : given;
+    const { affected } = await changeByCriteria(session, action, { entity, selection }, callListeners);
+    if (reads && updateEntity)
+      await refreshEntities(
+        session,
+        whereEntities.map((row) => ({ entity, row })),
+      );
+    const raw: ObjectLiteral[] = [];
+    for (const condition of returning ? selection.conditions : []) {
+      const list = builder.replacePropertyNamesForTheWholeQuery(returning);
+      raw.push(
+        ...(await session.rows(
+          `SELECT ${list} FROM ${tableSql(entity)} WHERE ${condition}`,
+          given.parameters,
+        )),
+      );
+    }
+    return Object.assign(queryType === "delete" ? new DeleteResult() : new UpdateResult(), { raw, affected });
+  });
+}
+
+async function lockChanging(
+  session: Session,
+  entity: EntityMetadata,
+  soft: SoftRows,
+  action: Action,
+  given: Selection,
+): Promise<Selection> {
+  const live = soft.liveSql(undefined);
+  const conditions = given.conditions.map(
+    (own) => `${own} AND ${action === "remove" ? live : `NOT (${live})`}`,
+  );
+  return keySelection(entity, await lockKeys(session, entity, { ...given, conditions }));
+}
+
+async function deletePhysically(
+  builder: DeleteBuilder,
+  { guards }: RowPolicy,
+  execute: () => Promise<DeleteResult>,
+): Promise<DeleteResult> {
+  const entity = mainEntity(builder)!;
+  const scope = writeScope(builder);
+  const selection = (): Selection => selectionOf(builder, writableSql(builder, scope));
+  const steps = guards.flatMap((guard) => guard.delete?.({ entity, scope, selection }) ?? []);
+  if (steps.length === 0) return execute();
+
+  return inSession(builder, builder.queryRunner, "cascade", async (session) => {
+    const { broadcaster } = session.runner;
+    const { callListeners } = builder.expressionMap;
+    let result = new DeleteResult();
+    if (callListeners) await broadcaster.broadcast("BeforeRemove", entity);
+    await runSteps(
+      session,
+      steps,
+      async () => (result = await sendQuietly(builder, session.runner, execute)).affected ?? 0,
+    );
+    if (callListeners) await broadcaster.broadcast("AfterRemove", entity);
+    return result;
+  });
+}
