@@ -3,7 +3,6 @@ import type { DataSource, EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { ConvertedColumns } from "../convert/converted-columns";
 import { driverFamily } from "../dialect/database";
-import type { Database } from "../dialect/database";
 import { TIME_DIALECTS } from "../dialect/time";
 import type { TimeDialect } from "../dialect/time/dialect";
 import { MappingError } from "../errors";
@@ -64,11 +63,7 @@ export function installTime(dataSource: DataSource, options: () => TimeOptions):
 }
 
 /** Once per `initialize()`, after it connected. Its `beforeBuild` runs after soft delete has added its columns. */
-export function timeMapping(
-  dataSource: DataSource,
-  options: TimeOptions,
-  _database?: Database,
-): MappingExtension {
+export function timeMapping(dataSource: DataSource, options: TimeOptions): MappingExtension {
   const session = sessions.get(dataSource.driver) ?? startSession(dataSource, options.timeZone);
   const { dialect, pin } = session;
   const storage = options.timeZoneStorage ?? "DEFAULT";
