@@ -3,7 +3,7 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { Subject } from "typeorm/persistence/Subject";
 import { canHide } from "../hiding";
 import { linkRules, policies, relationPolicies } from "../policy";
-import { idText } from "../sql/keys";
+import { idText, keyText } from "../sql/keys";
 import { isSoft, rowName } from "./plan";
 import type { Plan } from "./plan";
 import { loadedRelated, relatedList, relatedValue, replaceRelated } from "./snapshots";
@@ -149,7 +149,7 @@ function pointsElsewhere({ subject, relation }: Side, target: unknown): boolean 
     return (
       value !== undefined &&
       value !== null &&
-      String(value) !== String(column.referencedColumn?.getEntityValue(subject.databaseEntity!))
+      keyText([value]) !== keyText([column.referencedColumn?.getEntityValue(subject.databaseEntity!)])
     );
   });
 }
