@@ -8,7 +8,8 @@ import { importClassesFromDirectories } from "typeorm/util/DirectoryExportedClas
 import { MappingError } from "../errors";
 import type { MappingProblem } from "../errors";
 import { carrierOf } from "./declarations";
-import type { Note, Target } from "./declarations";
+import type { Declaration, Note, Target } from "./declarations";
+import { inherits } from "./rows/schema";
 
 /** What the decorators or the schemas declared, copied so that a feature may change it for one DataSource. */
 export interface MappingDraft {
@@ -114,5 +115,16 @@ function draftOf(declared: MetadataArgsStorage, targets: readonly Target[]): Map
       storage.columns.push({ ...column, options: { ...column.options } });
     }
   }
-  return { storage, targets, notes };
+  return { storage, targets, notes: withoutCopies(notes) };
+}
+
+/** A schema repeats a note each time it is embedded, and a single-table child copies the columns of its parent. */
+function withoutCopies(notes: readonly Note[]): Note[] {
+  const copies = new Map<Declaration, Note[]>();
+  for (const note of notes) copies.set(note.declaration, [...(copies.get(note.declaration) ?? []), note]);
+  return notes.filter((note) => {
+    const alike = copies.get(note.declaration)!;
+    const isInherited = alike.some(({ target }) => target !== note.target && inherits(note.target, target));
+    return !isInherited && alike.find(({ target }) => target === note.target) === note;
+  });
 }
