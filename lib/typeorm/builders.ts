@@ -72,10 +72,32 @@ export function composeBuilders(layers: readonly BuilderLayer[]): BuilderClasses
   return classes;
 }
 
-/** Wraps the method rather than replacing it, since other plugins wrap it too. */
 export function installBuilders(dataSource: DataSource, classes: BuilderClasses): void {
-  const create = dataSource.createQueryBuilder.bind(dataSource) as (...args: unknown[]) => object;
   const { prototype } = classes.Select;
-  dataSource.createQueryBuilder = ((...args: unknown[]): unknown =>
-    Object.setPrototypeOf(create(...args), prototype)) as DataSource["createQueryBuilder"];
+  onNewBuilder(dataSource, (builder) => Object.setPrototypeOf(builder, prototype) as object);
 }
+
+/**
+ * Passes every new builder through `adapt`, which may see one twice. That outlasts an assignment to the method:
+ * typeorm-transactional replaces it with one that calls TypeORM's own, and no row would be hidden any more.
+ */
+export function onNewBuilder(dataSource: DataSource, adapt: (builder: object) => object): void {
+  const installed = adapters.get(dataSource);
+  if (installed) return void installed.push(adapt);
+  const steps = [adapt];
+  adapters.set(dataSource, steps);
+
+  type Create = (this: DataSource, ...args: unknown[]) => object;
+  const wrap =
+    (create: Create): Create =>
+    (...args) =>
+      steps.reduce((builder, step) => step(builder), create.apply(dataSource, args));
+  let current = wrap(Reflect.get(dataSource, "createQueryBuilder") as Create);
+  Object.defineProperty(dataSource, "createQueryBuilder", {
+    configurable: true,
+    get: () => current,
+    set: (create: Create) => void (current = wrap(create)),
+  });
+}
+
+const adapters = new WeakMap<DataSource, ((builder: object) => object)[]>();

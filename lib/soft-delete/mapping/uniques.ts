@@ -3,7 +3,14 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { rowDialect } from "../../dialect/rows";
 import { describeProblem } from "../../errors";
 import type { BuiltMapping } from "../../typeorm/mapping";
-import { addColumn, addIndex, dropOneToOneUnique, holdersOf, inherits } from "../../typeorm/rows/schema";
+import {
+  addColumn,
+  addIndex,
+  declareGeneratedPortably,
+  dropOneToOneUnique,
+  holdersOf,
+  inherits,
+} from "../../typeorm/rows/schema";
 import { familyOf, rootOf } from "../../typeorm/rows/sql/names";
 import type { Marker, Table } from "../model";
 import { notesOf } from "./notes";
@@ -53,6 +60,7 @@ export function applyLiveKeys(mapping: BuiltMapping, table: Table): Columns[] {
 
 function addLiveFlag(entity: EntityMetadata, marker: Marker): ColumnMetadata {
   const asExpression = `CASE WHEN ${marker.liveSql(undefined)} THEN 1 END`;
+  declareGeneratedPortably(entity.connection);
   return addColumn(entity, LIVE_FLAG, { type: "tinyint", asExpression, generatedType: "VIRTUAL" }, true);
 }
 
@@ -99,12 +107,12 @@ function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey
 }
 
 /** The unique keys that a deleted row goes on holding. */
-export function blockedKeys({ entity, marker, children }: Table): Columns[] {
+export function blockedKeys({ entity, marker, stamp, children }: Table): Columns[] {
   const keys = [...entity.uniques, ...entity.indices.filter((index) => index.isUnique && !index.where)].map(
     ({ columns }) => columns,
   );
   const isExempt = (column: ColumnMetadata): boolean =>
-    column === marker?.column || column.propertyName === LIVE_FLAG || column.isGenerated;
+    column === marker?.column || column === stamp || column.propertyName === LIVE_FLAG || column.isGenerated;
   // A key that others point to has to stay unique among all rows.
   const isReferenced = (columns: Columns): boolean =>
     children.some(({ referenced }) => namesOf(referenced) === namesOf(columns));

@@ -3,6 +3,7 @@ import type { DataSource, EntityMetadata } from "typeorm";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
 import { DateTime } from "luxon";
 import { rowDialect } from "../../dialect/rows";
+import { onNewBuilder } from "../builders";
 import type { BuilderClasses, BuilderLayer } from "../builders";
 import { requireInternals } from "../internals";
 import type { MappingExtension } from "../mapping";
@@ -41,13 +42,10 @@ export function installRows(dataSource: DataSource): void {
   installRelationLoader(dataSource);
   installCache(dataSource);
 
-  const create = dataSource.createQueryBuilder.bind(dataSource) as (
-    ...args: unknown[]
-  ) => SelectQueryBuilder<object>;
-  dataSource.createQueryBuilder = ((...args: unknown[]) => {
+  onNewBuilder(dataSource, (builder) => {
     const origin = currentScope();
-    return origin.filters.size > 0 ? setState(create(...args), { origin }) : create(...args);
-  }) as DataSource["createQueryBuilder"];
+    return origin.filters.size > 0 ? setState(builder as SelectQueryBuilder<object>, { origin }) : builder;
+  });
 }
 
 function checkInternals(dataSource: DataSource): void {

@@ -3,6 +3,7 @@ import type { DataSource } from "typeorm";
 import { scopeOf } from "../builder-state";
 import type { Builder } from "../builder-state";
 import { policies } from "../policy";
+import { runnerView } from "../runner-view";
 import type { Scope } from "../scope";
 
 // Without an id, TypeORM's cache key is the SQL and its values, which tell scopes apart by themselves.
@@ -52,6 +53,14 @@ export function installCache(dataSource: DataSource): void {
   if (!cache) return;
   const get = cache.getFromCache.bind(cache);
   const remove = cache.remove.bind(cache);
+
+  // TypeORM's cache table takes a second connection to store what a read found, even where there is no replica. With
+  // more reads than connections, each would hold one and wait for another.
+  if (!(dataSource.options as { replication?: unknown }).replication) {
+    const store = cache.storeInCache.bind(cache);
+    cache.storeInCache = (options, saved, runner) =>
+      store(options, saved, runner && runnerView(runner, { getReplicationMode: () => "master" }));
+  }
 
   cache.getFromCache = async (options, runner) => {
     const entry = await get(options, runner);

@@ -84,7 +84,9 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
 
     override createSelectExpression(): string {
       const map = this.expressionMap;
-      if (!map.queryEntity || map.relationIdAttributes.length === 0 || !isGoverned(this)) {
+      // The clone that loads the rows of a page has lost `queryEntity`, and has the page's keys as its extra condition.
+      const loadsEntities = map.queryEntity || map.extraAppendedAndWhereCondition !== "";
+      if (!loadsEntities || map.relationIdAttributes.length === 0 || !isGoverned(this)) {
         return super.createSelectExpression();
       }
       const { selects } = map;
