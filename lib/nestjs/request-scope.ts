@@ -1,0 +1,54 @@
+import { AsyncResource } from "node:async_hooks";
+import { Readable } from "node:stream";
+import { StreamableFile } from "@nestjs/common";
+import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
+import { Observable } from "rxjs";
+import type { Subscriber } from "rxjs";
+import { Slot } from "../context";
+import { withFilters } from "../filter/scopes";
+import type { FilterSettings } from "../filter/scopes";
+
+/** What one request runs under. */
+export interface RequestScope {
+  /** As for `withFilters`. A required filter that is left out refuses every query on its entity. */
+  readonly filters?: FilterSettings;
+  /** Written to `deletedBy`. */
+  readonly actor?: string;
+}
+
+export type ScopeOf = (
+  context: ExecutionContext,
+) => RequestScope | undefined | Promise<RequestScope | undefined>;
+
+export const requestActor = new Slot<string | undefined>();
+
+/** An interceptor, since middleware runs before the guards that say who is asking. */
+export class RequestScopeInterceptor implements NestInterceptor {
+  constructor(private readonly scopeOf: ScopeOf) {}
+
+  async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
+    const { filters = {}, actor } = (await this.scopeOf(context)) ?? {};
+    // The handler runs when Nest subscribes, which is after this method has returned.
+    return new Observable((subscriber) =>
+      withFilters(filters, () => requestActor.run(actor, () => forward(next.handle(), subscriber))),
+    );
+  }
+}
+
+/** Subscribes now, and keeps the present scope for what Nest sets off later: reading a stream, and unsubscribing. */
+function forward(results: Observable<unknown>, subscriber: Subscriber<unknown>): () => void {
+  const scope = new AsyncResource("KeepsakeRequest");
+  const subscription = results.subscribe({
+    next(result) {
+      const stream = result instanceof StreamableFile ? result.getStream() : result;
+      if (stream instanceof Readable) {
+        stream._read = scope.bind(stream._read.bind(stream));
+        stream._destroy = scope.bind(stream._destroy.bind(stream));
+      }
+      subscriber.next(result);
+    },
+    error: (error) => subscriber.error(error),
+    complete: () => subscriber.complete(),
+  });
+  return scope.bind(() => subscription.unsubscribe());
+}

@@ -1,0 +1,79 @@
+import * as luxon from "luxon";
+import type { DataSource, EntityMetadata } from "typeorm";
+import { describeTimeColumn } from "../time";
+import type { TimeColumnDescription } from "../time";
+import { durationTransformer, instantTransformer, periodTransformer, zoneTransformer } from "../time/public";
+import { loadTransformer } from "./class-transformer";
+import type { Transformer } from "./class-transformer";
+import { textOf } from "./json";
+import type { LuxonValue } from "./json";
+import { declareLuxonType } from "./luxon-type";
+import type { LuxonKind } from "./luxon-type";
+
+/** By the kind of a time column, or by the transformer of a plain one. The other kinds hold text. */
+const KINDS = new Map<TimeColumnDescription["kind"] | object | undefined, LuxonKind>([
+  ["instant", "DateTime"],
+  ["offsetDateTime", "DateTime"],
+  ["zonedDateTime", "DateTime"],
+  ["creationTimestamp", "DateTime"],
+  ["updateTimestamp", "DateTime"],
+  ["duration", "Duration"],
+  ["period", "Duration"],
+  ["zone", "Zone"],
+  [instantTransformer, "DateTime"],
+  [durationTransformer, "Duration"],
+  [periodTransformer, "Duration"],
+  [zoneTransformer, "Zone"],
+]);
+
+/** Tells class-transformer of the Luxon values of an initialized DataSource. Doing it again changes nothing. */
+export async function declareSerialization(dataSource: DataSource): Promise<void> {
+  const transformer = loadTransformer();
+  if (!transformer) return;
+  for (const entity of dataSource.entityMetadatas) declareColumns(transformer, entity);
+
+  declareLuxonClasses(transformer, luxon);
+  // ES modules get another copy of Luxon. Where `import()` fails, as in Jest's CommonJS mode, nothing uses that.
+  const otherCopy = await import("luxon").catch(() => undefined);
+  if (otherCopy) declareLuxonClasses(transformer, otherCopy);
+}
+
+function declareColumns(transformer: Transformer, entity: EntityMetadata): void {
+  for (const column of entity.columns) {
+    const kind = KINDS.get(describeTimeColumn(column)?.kind ?? column.transformer);
+    const target = column.embeddedMetadata?.type ?? entity.target;
+    // A foreign key shares its property with the relation.
+    if (!kind || column.isVirtual || typeof target !== "function") continue;
+    if (hasOwnRule(transformer, target, column.propertyName)) continue;
+    declareLuxonType(transformer, target, column.propertyName, kind);
+  }
+}
+
+function hasOwnRule(
+  { storage, TransformationType }: Transformer,
+  target: Function,
+  property: string,
+): boolean {
+  return [TransformationType.PLAIN_TO_CLASS, TransformationType.CLASS_TO_PLAIN].some(
+    (direction) => storage.findTransformMetadatas(target, property, direction).length > 0,
+  );
+}
+
+/**
+ * For the values that no column declares, as in a getter or an object literal. class-transformer would write out
+ * Luxon's internals. It can only make an object of an object, so it is told to keep nothing but a `toJSON`.
+ */
+function declareLuxonClasses(transformer: Transformer, classes: typeof luxon): void {
+  const { Exclude, Expose, Transform } = transformer;
+  const { DateTime, Duration, FixedOffsetZone, IANAZone, SystemZone } = classes;
+  for (const target of [DateTime, Duration, FixedOffsetZone, IANAZone, SystemZone] as Function[]) {
+    if (hasOwnRule(transformer, target, "toJSON")) continue;
+    const prototype = target.prototype as object;
+    Exclude()(target);
+    Expose({ toPlainOnly: true })(prototype, "toJSON");
+    Transform(({ obj }) => textOf.bind(undefined, obj as LuxonValue), { toPlainOnly: true })(
+      prototype,
+      "toJSON",
+    );
+  }
+}
