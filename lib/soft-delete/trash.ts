@@ -9,7 +9,7 @@ import type {
   ObjectLiteral,
 } from "typeorm";
 import type { DateTime } from "luxon";
-import { InvalidValueError, MappingError } from "../errors";
+import { InvalidValueError } from "../errors";
 import type { Blocker } from "../errors";
 import { atomically, Session, withRunner } from "../typeorm/rows/session";
 import { unless } from "../typeorm/rows/sql/names";
@@ -19,6 +19,10 @@ import { Preview } from "./cascade/preview";
 import { isDeletionId } from "./deletion-id";
 import { liveSql, tableOf } from "./model";
 import type { Table } from "./model";
+import { HardDelete } from "./purge/hard-delete";
+import type { Purged, PurgeOptions } from "./purge/options";
+import { purge } from "./purge/purge";
+import { softTableOf } from "./purge/soft-table";
 
 type Id = string | number | bigint | Date | DateTime | Uint8Array;
 
@@ -110,6 +114,37 @@ export class Trash {
     return builder.andWhere(unless(liveSql(table, builder.escape(builder.alias)))).getMany();
   }
 
+  /**
+   * Physically removes rows, live or deleted, with what cascades beneath them, in one transaction.
+   *
+   * @example
+   * const { counts } = await trash(dataSource).hardDelete(User, { email });
+   */
+  async hardDelete<Entity extends ObjectLiteral>(
+    entity: EntityTarget<Entity>,
+    where: Criteria<NoInfer<Entity>>,
+  ): Promise<{ readonly counts: Record<string, number> }> {
+    const { manager } = this;
+    const metadata = manager.connection.getMetadata(entity);
+    const table = tableOf(metadata) ?? softTableOf(metadata);
+    const selection = scopedSelection(metadata, where);
+    return atomically(manager, "cascade", async (session) => {
+      await session.protect();
+      return { counts: await new HardDelete(session).of(table, selection) };
+    });
+  }
+
+  /**
+   * Physically removes deleted rows, and the deleted rows beneath them, in short transactions. It never removes or
+   * changes a live row: what it cannot remove safely is counted in `skipped`.
+   *
+   * @example
+   * const { counts, skipped } = await trash(dataSource).purge(Team, { olderThan: { days: 90 } });
+   */
+  async purge(entity: EntityTarget<ObjectLiteral>, options: PurgeOptions = {}): Promise<Purged> {
+    return purge(this.manager, this.softEntity(entity).metadata, options);
+  }
+
   /** Read at each call: a transaction library may swap it. */
   private get manager(): EntityManager {
     return InstanceChecker.isDataSource(this.source) ? this.source.manager : this.source;
@@ -117,13 +152,7 @@ export class Trash {
 
   private softEntity(entity: EntityTarget<ObjectLiteral>): { metadata: EntityMetadata; table: Table } {
     const metadata = this.manager.connection.getMetadata(entity);
-    const table = tableOf(metadata);
-    if (table?.marker) return { metadata, table };
-    throw new MappingError({
-      entity: metadata.name,
-      cause: "the entity is not soft-deletable",
-      fix: "Add @SoftDelete(), and call withKeepsake on its DataSource",
-    });
+    return { metadata, table: softTableOf(metadata) };
   }
 }
 

@@ -1,0 +1,54 @@
+import type { EntityMetadata, EntityTarget, ObjectLiteral, QueryRunner } from "typeorm";
+import { purgeDialect } from "../../dialect/purge";
+import type { StoredColumn } from "../../dialect/purge";
+import { Session } from "../../typeorm/rows/session";
+import { softTableOf } from "./soft-table";
+import { ARCHIVED_AT, archivedEntities, readLayout, suffixed } from "./archive";
+import type { ArchiveLayout } from "./archive";
+import { queryOf } from "./rows";
+
+/**
+ * For a migration: creates the tables that `purge(entity, { archive: true })` copies to, for the entity and for all that
+ * goes with it. Call it again after those tables have changed. It never drops anything.
+ *
+ * @example
+ * async up(queryRunner: QueryRunner) {
+ *   await createArchiveTables(queryRunner, "Team");
+ * }
+ */
+export async function createArchiveTables(
+  queryRunner: QueryRunner,
+  entity: EntityTarget<ObjectLiteral>,
+): Promise<void> {
+  const dataSource = queryRunner.manager.connection;
+  const query = queryOf(new Session(dataSource, queryRunner));
+  for (const archived of archivedEntities(softTableOf(dataSource.getMetadata(entity)))) {
+    for (const statement of changesOf(archived, await readLayout(query, archived)))
+      await queryRunner.query(statement);
+  }
+}
+
+function changesOf(
+  { connection: dataSource }: EntityMetadata,
+  { sql, source, archived, missing }: ArchiveLayout,
+): string[] {
+  const escape = (name: string): string => dataSource.driver.escape(name);
+  const definition = ({ name, type }: StoredColumn): string => `${escape(name)} ${type} NULL`;
+  // When old migrations run on a new database, today's entities have tables that come later.
+  if (source.length === 0) return [];
+  if (archived.length === 0) {
+    const time = `${ARCHIVED_AT} ${purgeDialect(dataSource).archivedAt.type} NOT NULL`;
+    return [`CREATE TABLE ${sql} (${source.map(definition).join(", ")}, ${time})`];
+  }
+
+  const taken = new Set([...source, ...archived].map(({ name }) => name.toLowerCase()));
+  return missing.flatMap((column) => {
+    const add = `ALTER TABLE ${sql} ADD COLUMN ${definition(column)}`;
+    if (!archived.some(({ name }) => name === column.name)) return [add];
+    // Converting the old values to the new type could change them.
+    let count = 1;
+    while (taken.has(suffixed(column.name, `_old${count}`).toLowerCase())) count++;
+    const retired = escape(suffixed(column.name, `_old${count}`));
+    return [`ALTER TABLE ${sql} RENAME COLUMN ${escape(column.name)} TO ${retired}`, add];
+  });
+}

@@ -1,0 +1,107 @@
+import { purgeDialect } from "../../dialect/purge";
+import { flag } from "../../dialect/rows";
+import type { Session } from "../../typeorm/rows/session";
+import { ownName } from "../../typeorm/rows/sql/names";
+import { selectValues } from "../../typeorm/rows/sql/selection";
+import type { Archive } from "./archive";
+import { erase } from "./erase";
+import { byHolder, holdsOn } from "./holds";
+import type { Hold } from "./holds";
+import { flagPartlyPurged } from "./partly-purged";
+import type { Plan } from "./plan";
+import { byTable, conditionsOf, primarySql, queryOf, rowOf } from "./rows";
+import type { Row } from "./rows";
+
+export interface BatchResult {
+  readonly removed: readonly Row[];
+  /** No longer due. */
+  readonly restored: readonly Row[];
+  /** For each row that has to stay for now, one key that points to it. */
+  readonly held: readonly Hold[];
+}
+
+export interface BatchSettings {
+  readonly plan: Plan;
+  readonly archive: Archive | undefined;
+  /** In a dry run, the ids of the rows that would be gone by now. */
+  readonly gone: ReadonlySet<string> | undefined;
+}
+
+/** One transaction of a purge. It trusts nothing that was read before it had locked its rows. */
+export async function purgeBatch(
+  session: Session,
+  candidates: readonly Row[],
+  settings: BatchSettings,
+): Promise<BatchResult> {
+  const { plan, archive, gone } = settings;
+  const { due, restored } = gone ? { due: candidates, restored: [] } : await lock(session, plan, candidates);
+  const { inner, held } = await findHolds(session, due, settings);
+  const removed = due.filter(({ id }) => !held.has(id));
+
+  if (!gone) {
+    const statements = byTable(removed).flatMap(([table, rows]) =>
+      conditionsOf(rows).map((some) => ({ table, some })),
+    );
+    // First, so that the archive has the rows as they were.
+    for (const { table, some } of statements)
+      await archive?.copy(session, table.entity, some(ownName(table.entity)));
+    for (const { table, some } of statements) await flagPartlyPurged(session, table, some);
+    await erase(session, removed, inner, archive);
+  }
+  return { removed, restored, held: [...held.values()] };
+}
+
+async function lock(
+  session: Session,
+  plan: Plan,
+  candidates: readonly Row[],
+): Promise<{ due: Row[]; restored: Row[] }> {
+  const isDue = new Map<string, boolean>();
+  for (const [table, rows] of byTable(candidates)) {
+    const alias = ownName(table.entity);
+    const conditions = conditionsOf(rows).map((condition) => condition(alias));
+    const values = [flag(plan.dueSql(table, alias)), ...primarySql(table, alias)];
+    const found = await selectValues(
+      session,
+      table.entity,
+      { conditions },
+      values,
+      session.dialect.updateLock,
+    );
+    for (const [state, ...key] of found) isDue.set(rowOf(table, key).id, Number(state) === 1);
+  }
+  // A row that was not found went with another purge.
+  return {
+    due: candidates.filter(({ id }) => isDue.get(id) === true),
+    restored: candidates.filter(({ id }) => isDue.get(id) === false),
+  };
+}
+
+/** The keys among the rows, and the rows that something outside them points to, directly or through others. */
+async function findHolds(
+  session: Session,
+  rows: readonly Row[],
+  { plan, gone }: BatchSettings,
+): Promise<{ inner: Hold[]; held: Map<string, Hold> }> {
+  const ids = new Set(rows.map(({ id }) => id));
+  const inner: Hold[] = [];
+  const held = new Map<string, Hold>();
+  const found = holdsOn(queryOf(session), rows, {
+    referencesTo: (table) =>
+      plan.referencesTo(table).filter(({ child }) => !(gone && child && plan.isPlainLeaf(child))),
+    stateSql: (reference, alias) => plan.stateSql(reference, alias),
+    lock: gone ? "" : purgeDialect(session.dataSource).freshRead,
+  });
+  for await (const page of found) {
+    for (const hold of page) {
+      if (ids.has(hold.holder)) inner.push(hold);
+      else if (!gone?.has(hold.holder) && !held.has(hold.held)) held.set(hold.held, hold);
+    }
+  }
+
+  const holding = byHolder(inner);
+  for (const id of held.keys()) {
+    for (const hold of holding.get(id) ?? []) if (!held.has(hold.held)) held.set(hold.held, hold);
+  }
+  return { inner, held };
+}

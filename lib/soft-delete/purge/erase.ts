@@ -1,0 +1,86 @@
+import { purgeDialect } from "../../dialect/purge";
+import { MappingError } from "../../errors";
+import type { Session } from "../../typeorm/rows/session";
+import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { beneath } from "../cascade/sql";
+import type { Archive } from "./archive";
+import { inLayers } from "./holds";
+import type { Hold } from "./holds";
+import type { Reference } from "./references";
+import { byTable, conditionsOf, queryOf } from "./rows";
+import type { Row } from "./rows";
+
+/**
+ * Deletes locked rows and their link rows. `holds` are the keys among them. Each row goes before those it points to,
+ * so the database's own cascades, whose depth is limited, find nothing to do.
+ */
+export async function erase(
+  session: Session,
+  rows: readonly Row[],
+  holds: readonly Hold[],
+  archive?: Archive,
+): Promise<void> {
+  for (const [table, some] of byTable(rows)) {
+    for (const condition of table.junctions.length > 0 ? conditionsOf(some) : []) {
+      for (const key of table.junctions) {
+        const links = beneath(key, table, condition);
+        await archive?.copy(session, key.holder, links.membership);
+        await session.change(session.dialect.joinedDelete(links));
+      }
+    }
+  }
+
+  const cyclic = await deleteInOrder(session, rows, holds);
+  if (cyclic.length === 0) return;
+  const tangled = await deleteInOrder(session, cyclic, await cutCycles(session, cyclic, holds));
+  if (tangled.length > 0)
+    await purgeDialect(session.dataSource).deleteTogether(queryOf(session), deleteSql(tangled));
+}
+
+function deleteSql(rows: readonly Row[]): string[] {
+  return byTable(rows).flatMap(([{ entity }, some]) =>
+    conditionsOf(some).map(
+      (condition) => `DELETE FROM ${tableSql(entity)} WHERE ${condition(ownName(entity))}`,
+    ),
+  );
+}
+
+/** Gives the rows for which there is no order. */
+async function deleteInOrder(session: Session, rows: readonly Row[], holds: readonly Hold[]): Promise<Row[]> {
+  const { layers, rest } = inLayers(rows, holds);
+  for (const [{ entity }, some] of layers.flatMap(byTable)) {
+    let deleted = 0;
+    for (const statement of deleteSql(some)) deleted += await session.change(statement);
+    if (deleted === some.length) continue;
+    throw new MappingError({
+      entity: entity.name,
+      cause: `a DELETE of ${some.length} rows removed ${deleted}, so it was taken back`,
+      fix: "Check the table's triggers and row security, and that its primary key is unique",
+    });
+  }
+  return rest;
+}
+
+/** Sets the keys among the rows to null where they can be, and gives the holds that are left. */
+async function cutCycles(session: Session, rows: readonly Row[], holds: readonly Hold[]): Promise<Hold[]> {
+  const byId = new Map(rows.map((row) => [row.id, row]));
+  const inner = holds.filter(({ holder, held }) => byId.has(holder) && byId.has(held));
+  const cut = new Set<Reference>();
+  for (const reference of new Set(inner.map((hold) => hold.reference))) {
+    const { entity } = reference.child!;
+    const column = entity.columns.findLast(
+      ({ databaseName, isNullable, isPrimary }) =>
+        isNullable && !isPrimary && reference.columns.includes(databaseName),
+    );
+    if (!column) continue;
+    cut.add(reference);
+    const holders = inner
+      .filter((hold) => hold.reference === reference)
+      .map(({ holder }) => byId.get(holder)!);
+    for (const condition of conditionsOf(holders))
+      await session.change(
+        `UPDATE ${tableSql(entity)} SET ${columnSql(column)} = NULL WHERE ${condition(ownName(entity))}`,
+      );
+  }
+  return inner.filter(({ reference }) => !cut.has(reference));
+}

@@ -1,0 +1,48 @@
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { Session } from "../../typeorm/rows/session";
+import { keyColumns } from "../../typeorm/rows/sql/keys";
+import type { Condition } from "../../typeorm/rows/sql/keys";
+import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { CHILD, joinedTo, keySql, restampSql, SOURCE } from "../cascade/sql";
+import { idSql, PARTLY_PURGED } from "../deletion-id";
+import { isGuarded } from "../model";
+import type { Table } from "../model";
+
+const LINK = "keepsake_link";
+
+/** Notes on the parents and owners that were deleted with these rows that their deletion is no longer whole. */
+export async function flagPartlyPurged(session: Session, table: Table, rows: Condition): Promise<void> {
+  if (!table.stamp) return;
+  const { dialect } = session;
+  const own = `${tableSql(table.entity)} ${CHILD}`;
+  const id = idSql(columnSql(table.stamp, CHILD));
+
+  const flag = async (
+    above: Table,
+    columns: readonly ColumnMetadata[],
+    keys: string,
+    from: string,
+  ): Promise<void> => {
+    if (!above.stamp) return;
+    const select = `SELECT DISTINCT ${keys}, ${id} AS keepsake_id FROM ${from} WHERE ${rows(CHILD)}`;
+    const stamp = columnSql(above.stamp, ownName(above.entity));
+    const flagged = dialect.concat(idSql(stamp), `'${PARTLY_PURGED}'`);
+    await session.change(
+      dialect.joinedUpdate(
+        joinedTo(above.entity, columns, select, true),
+        restampSql(above, flagged),
+        `${idSql(stamp)} = ${SOURCE}.keepsake_id AND ${stamp} <> ${flagged}`,
+      ),
+    );
+  };
+
+  for (const edge of table.parents.filter(isGuarded))
+    await flag(edge.parent, edge.referenced, keyColumns(edge.columns, CHILD), own);
+  // An owner that holds the key itself never outlives its target.
+  for (const pointer of table.pointers) {
+    const { source, key, sourceKey } = pointer;
+    if (!sourceKey || !source.owns.includes(pointer)) continue;
+    const from = `${own} JOIN ${tableSql(key.holder)} ${LINK} ON ${keySql(key, LINK, CHILD)}`;
+    await flag(source, sourceKey.referenced, keyColumns(sourceKey.columns, LINK), from);
+  }
+}

@@ -1,0 +1,130 @@
+import type { DateTime } from "luxon";
+import type { EntityMetadata } from "typeorm";
+import { storedInstant } from "../../time";
+import { scopeRules, visibleSql } from "../../typeorm/rows/hiding";
+import { currentScope } from "../../typeorm/rows/scope";
+import { allOf, columnSql, familyOf, tableSql, unless } from "../../typeorm/rows/sql/names";
+import { bind } from "../../typeorm/rows/sql/portable";
+import { discriminatorSql } from "../../typeorm/rows/sql/selection";
+import { keySql } from "../cascade/sql";
+import { liveSql, softlyOwned, tableOf } from "../model";
+import type { Edge, Table } from "../model";
+import type { SkippedRows } from "./options";
+import { mappedReferences } from "./references";
+import type { Reference } from "./references";
+
+/** Why rows stay. */
+export interface Obstacle {
+  readonly reason: SkippedRows["reason"];
+  readonly reference?: Reference;
+}
+
+const REASONS = ["LIVE_ROWS", "NEWER_ROWS", "DELETED_ROWS"] as const;
+
+/** `state` is a value of `Plan.stateSql`. */
+export function obstacleOf(reference: Reference, state: unknown): Obstacle {
+  return { reason: REASONS[Number(state)]!, reference };
+}
+
+function isFollowed(edge: Edge | undefined): boolean {
+  return edge?.child.marker !== undefined && (edge.action === "CASCADE" || edge.action === "DELETE");
+}
+
+/** The tables from which a purge of `root` can remove rows. */
+export function reachedTables(root: Table): Table[] {
+  const reached = new Set([root]);
+  for (const table of reached) {
+    for (const edge of table.children) if (isFollowed(edge)) reached.add(edge.child);
+    for (const { target } of softlyOwned(table)) reached.add(target);
+  }
+  return [...reached];
+}
+
+/** Which rows one purge may remove, as SQL. It keeps the filters that were active when it was made. */
+export class Plan {
+  readonly root: Table;
+  readonly tables: readonly Table[];
+  private readonly references: Reference[];
+  private readonly scope = currentScope();
+
+  constructor(
+    readonly entity: EntityMetadata,
+    private readonly cutoff: DateTime | undefined,
+    readonly batchSize: number,
+  ) {
+    this.root = tableOf(entity)!;
+    this.tables = reachedTables(this.root);
+    this.references = this.tables.flatMap(mappedReferences);
+  }
+
+  addReferences(references: readonly Reference[]): void {
+    this.references.push(...references);
+  }
+
+  referencesTo(table: Table): Reference[] {
+    return this.references.filter(({ parent }) => parent === table);
+  }
+
+  /** Deleted, and long enough ago if the marker can tell. */
+  dueSql(table: Table, alias: string): string {
+    const { marker, entity } = table;
+    const deleted = unless(liveSql(table, alias));
+    if (!this.cutoff || !marker?.isTime) return deleted;
+    const { value } = storedInstant(entity.connection, marker.column, this.cutoff)[0]!;
+    return `${deleted} AND ${columnSql(marker.column, alias)} < ${bind(value)}`;
+  }
+
+  /** The rows that the purge starts from. */
+  askedSql(alias: string): string {
+    const { entity, root, scope } = this;
+    return allOf([
+      this.dueSql(root, alias),
+      entity.tableType === "entity-child" && discriminatorSql(familyOf(entity), alias),
+      visibleSql(entity, alias, scope, { only: scopeRules }),
+    ])!;
+  }
+
+  /** The holders of the key that go before the row they point to, if any do. */
+  followedSql({ child, edge }: Reference, alias: string): string | undefined {
+    if (isFollowed(edge)) return this.dueSql(child!, alias);
+    return child === this.root ? this.askedSql(alias) : undefined;
+  }
+
+  /** The holders that are followed, or that the purge is likely to reach in another way. */
+  expectedSql(reference: Reference, alias: string): string {
+    const { child, edge } = reference;
+    if (!child || !this.tables.includes(child)) return "1 = 0";
+    const due = this.dueSql(child, alias);
+    const isOwned = this.tables.some(({ owns }) => owns.some(({ target }) => target === child));
+    if (isFollowed(edge) || isOwned) return due;
+
+    const above = "keepsake_above";
+    const ways = child.parents
+      .filter((other) => isFollowed(other) && this.tables.includes(other.parent))
+      .map(
+        (other) =>
+          `EXISTS (SELECT 1 FROM ${tableSql(other.parent.entity)} ${above} ` +
+          `WHERE ${keySql(other, alias, above)} AND ${this.dueSql(other.parent, above)})`,
+      );
+    if (child === this.root) ways.push(this.askedSql(alias));
+    return `${due} AND (${ways.join(" OR ")})`;
+  }
+
+  /** A number for `obstacleOf`. */
+  stateSql({ child }: Reference, alias: string): string {
+    if (!child?.marker) return "0";
+    return `CASE WHEN ${liveSql(child, alias)} THEN 0 WHEN ${this.dueSql(child, alias)} THEN 2 ELSE 1 END`;
+  }
+
+  /** Whether its rows are reached through one key only, and nothing points to them. */
+  isPlainLeaf(table: Table): boolean {
+    const { references, root } = this;
+    return (
+      table !== root &&
+      table.pointers.length === 0 &&
+      this.tables.includes(table) &&
+      references.every(({ parent }) => parent !== table) &&
+      references.filter(({ child }) => child === table).length === 1
+    );
+  }
+}

@@ -1,0 +1,101 @@
+import type { EntityMetadata } from "typeorm";
+import { purgeDialect } from "../../dialect/purge";
+import type { KeyPart, Query } from "../../dialect/purge";
+import { tableSql } from "../../typeorm/rows/sql/names";
+import { tables } from "../model";
+import type { Edge, ForeignKey, Table } from "../model";
+
+/** A key that points to a table: one of the mapping, or one that only the database has. Names are not escaped. */
+export interface Reference {
+  readonly parent: Table;
+  /** Undefined if no entity maps the table that holds the key. */
+  readonly child: Table | undefined;
+  readonly edge: Edge | undefined;
+  /** The holding table, as SQL. */
+  readonly from: string;
+  readonly columns: readonly string[];
+  readonly referenced: readonly string[];
+  readonly entity: string;
+  readonly property: string;
+}
+
+const namesOf = (columns: ForeignKey["columns"]): string[] => columns.map((column) => column.databaseName);
+
+/** Without link tables, whose rows go with either end, even where a plain entity maps them too. */
+export function mappedReferences(parent: Table): Reference[] {
+  const isLink = ({ child }: Edge): boolean =>
+    !child.marker &&
+    child.children.length === 0 &&
+    parent.junctions.some(({ holder }) => holder.tablePath === child.entity.tablePath);
+  return parent.children
+    .filter((edge) => !isLink(edge))
+    .map((edge) => ({
+      parent,
+      child: edge.child,
+      edge,
+      from: tableSql(edge.holder),
+      columns: namesOf(edge.columns),
+      referenced: namesOf(edge.referenced),
+      entity: edge.holder.name,
+      property: edge.property,
+    }));
+}
+
+/** The keys to these tables that the database has and the mapping lacks, such as those of another application. */
+export async function unmappedReferences(query: Query, parents: readonly Table[]): Promise<Reference[]> {
+  const dataSource = parents[0]!.entity.connection;
+  const dialect = purgeDialect(dataSource);
+  const keys = new Map<string, KeyPart[]>();
+  const names = parents.map(({ entity }) => entity.tableName);
+  for (const part of await dialect.keysTo(query, names)) {
+    const id = JSON.stringify([part.holderSpace, part.holder, part.id]);
+    keys.set(id, [...(keys.get(id) ?? []), part]);
+  }
+
+  return [...keys.values()].flatMap((parts) => {
+    const { holderSpace, holder, targetSpace, target, ownSpace } = parts[0]!;
+    const is = (entity: EntityMetadata, space: string | null, table: string): boolean => {
+      const { namespace, name } = dialect.nameOf(entity);
+      return same([namespace ?? ownSpace, name], [space, table]);
+    };
+    const columns = parts.map((part) => part.holderColumn);
+    const referenced = parts.map((part) => part.targetColumn);
+    const isThisKey = (key: ForeignKey): boolean =>
+      is(key.holder, holderSpace, holder) && same(namesOf(key.columns).sort(), columns.toSorted());
+    const child = dataSource.entityMetadatas
+      .flatMap((entity) => tables.get(entity) ?? [])
+      .find(({ entity }) => is(entity, holderSpace, holder));
+    const from = [holderSpace ?? [], holder].flat().map((name) => dataSource.driver.escape(name));
+
+    return parents
+      .filter(({ entity }) => is(entity, targetSpace, target))
+      .filter(({ children, junctions }) => ![...children, ...junctions].some(isThisKey))
+      .map((parent) => ({
+        parent,
+        child,
+        edge: undefined,
+        from: from.join("."),
+        columns,
+        referenced,
+        entity: holder,
+        property: columns.join(", "),
+      }));
+  });
+}
+
+/** Some servers fold the case of names. */
+function same(one: readonly (string | null)[], other: readonly (string | null)[]): boolean {
+  return JSON.stringify(one).toLowerCase() === JSON.stringify(other).toLowerCase();
+}
+
+/** That the row of `holder` points to the row of `target`. */
+export function referenceSql(
+  { parent, columns, referenced }: Reference,
+  holder: string,
+  target: string,
+): string {
+  const { driver } = parent.entity.connection;
+  return columns
+    .map((name, index) => `${holder}.${driver.escape(name)} = ${target}.${driver.escape(referenced[index]!)}`)
+    .join(" AND ");
+}

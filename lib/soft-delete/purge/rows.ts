@@ -1,0 +1,136 @@
+import type { ObjectLiteral } from "typeorm";
+import type { Query } from "../../dialect/purge";
+import type { Session } from "../../typeorm/rows/session";
+import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
+import type { Condition, Key } from "../../typeorm/rows/sql/keys";
+import { columnSql, tableSql } from "../../typeorm/rows/sql/names";
+import { bind } from "../../typeorm/rows/sql/portable";
+import { CHILD, keySql, PARENT, pointerFrom } from "../cascade/sql";
+import type { Pointer, Table } from "../model";
+import { referenceSql } from "./references";
+import type { Reference } from "./references";
+
+export interface Row {
+  readonly table: Table;
+  readonly key: Key;
+  /** Unique among the rows of all tables. */
+  readonly id: string;
+}
+
+/** A row that was reached from another, with the values that were asked for. */
+export interface Reached {
+  readonly row: Row;
+  readonly from: string;
+  readonly values: Key;
+}
+
+/** A way from the rows of one table, under the alias PARENT, to those of another, under CHILD. */
+export interface Path {
+  readonly start: Table;
+  readonly end: Table;
+  readonly joined: string;
+}
+
+export function queryOf(session: Session): Query {
+  return <T>(sql: string, parameters?: ObjectLiteral) => session.rows(sql, parameters) as Promise<T[]>;
+}
+
+export function rowOf(table: Table, key: Key): Row {
+  return { table, key, id: table.entity.tablePath + keyText(key) };
+}
+
+export function primarySql({ entity }: Table, alias: string): string[] {
+  return entity.primaryColumns.map((column) => columnSql(column, alias));
+}
+
+/** Rows of one table, as one condition per statement. */
+export function conditionsOf(rows: readonly Row[]): Condition[] {
+  const keys = rows.map(({ key }) => key);
+  return rows[0] ? keyConditions(rows[0].table.entity.primaryColumns, keys) : [];
+}
+
+/** In one fixed order, so that two transactions lock the tables alike. */
+export function byTable(rows: Iterable<Row>): [Table, Row[]][] {
+  const groups = new Map<Table, Row[]>();
+  for (const row of rows) {
+    if (!groups.get(row.table)?.push(row)) groups.set(row.table, [row]);
+  }
+  return [...groups].sort(([one], [other]) =>
+    one.entity.tablePath.localeCompare(other.entity.tablePath, "en"),
+  );
+}
+
+export function joinedSql(reference: Reference): string {
+  const on = referenceSql(reference, CHILD, PARENT);
+  return `${tableSql(reference.parent.entity)} ${PARENT} JOIN ${reference.from} ${CHILD} ON ${on}`;
+}
+
+export function toHolders(reference: Reference): Path {
+  return { start: reference.parent, end: reference.child!, joined: joinedSql(reference) };
+}
+
+export function toOwned(pointer: Pointer): Path {
+  const { from, holder } = pointerFrom(pointer, PARENT);
+  const joined = `${from} JOIN ${tableSql(pointer.target.entity)} ${CHILD} ON ${keySql(pointer.key, holder, CHILD)}`;
+  return { start: pointer.source, end: pointer.target, joined };
+}
+
+export interface Search {
+  readonly size: number;
+  readonly where?: string;
+  readonly values?: readonly string[];
+  readonly lock?: string;
+}
+
+/** Pages in the order of `order`, which must be unique. Each starts after the last, so rows may go meanwhile. */
+export async function* pages(
+  query: Query,
+  from: string,
+  order: readonly string[],
+  { size, where = "1 = 1", values = [], lock = "" }: Search,
+): AsyncGenerator<Key[]> {
+  const select = `SELECT ${keyList([...order, ...values])} FROM ${from} WHERE ${where}`;
+  for (let after = "", previous; after !== previous;) {
+    const found = await query<ObjectLiteral>(
+      `${select}${after} ORDER BY ${order.join(", ")} LIMIT ${size}${lock}`,
+    );
+    const page = keysIn(found, order.length + values.length);
+    if (page.length > 0) yield page;
+    if (page.length < size) return;
+    previous = after;
+    after = ` AND ${afterSql(order, page.at(-1)!)}`;
+  }
+}
+
+function afterSql([column, ...columns]: readonly string[], [value, ...values]: Key): string {
+  const later = `${column} > ${bind(value)}`;
+  if (columns.length === 0) return later;
+  return `${column} >= ${bind(value)} AND (${later} OR ${afterSql(columns, values)})`;
+}
+
+/** The rows at the end of the path from `rows`, in pages. */
+export async function* reach(
+  query: Query,
+  { start, end, joined }: Path,
+  rows: readonly Row[],
+  search: Search,
+): AsyncGenerator<Reached[]> {
+  const order = primarySql(end, CHILD);
+  const origin = primarySql(start, PARENT);
+  const values = [...origin, ...(search.values ?? [])];
+  const split = order.length + origin.length;
+  for (const condition of conditionsOf(rows)) {
+    const where = `${condition(PARENT)} AND ${search.where ?? "1 = 1"}`;
+    for await (const page of pages(query, joined, order, { ...search, where, values })) {
+      yield page.map((found) => ({
+        row: rowOf(end, found.slice(0, order.length)),
+        from: rowOf(start, found.slice(order.length, split)).id,
+        values: found.slice(split),
+      }));
+    }
+  }
+}
+
+export function distinctRows(rows: readonly Row[]): Row[] {
+  return [...new Map(rows.map((row) => [row.id, row])).values()];
+}
