@@ -1,20 +1,22 @@
 import { createHash, randomUUID } from "node:crypto";
 import type { Table } from "./model";
 
-// Stored format. An id has the shape of a version 8 UUID: `tttttttt-rrrr-8rrr-krrr-rrrrrrrrrrrr`, where `t` is a hash
-// of the table that the deletion started in, so that `undo` looks only there, and `k` tells orphans from the rest.
-// A row's stamp is the id, and at times one of the suffixes below.
+// Stored format, version 1 (docs/cascade.md). An id has the shape of a version 8 UUID:
+// `aaaabbbb-cccc-8rrr-krrr-rrrrrrrrrrrr`. `a`, `b` and `c` each name a table that the deletion started in, so that
+// `undo` looks only there, and `k` tells orphans from the rest. A row's stamp is the id, and at times a suffix.
 
 export const ID_LENGTH = 36;
 /** Leaves room for the prefix with which a restore claims a row. */
 export const STAMP_LENGTH = 64;
 
-/** The row waits for a parent that it points to through `RESTRICT`. */
-export const WAITS_FOR_RESTRICT = "r";
+/** The row waits for a parent whose deletion would not have taken it: one that it restricts, or owns. */
+export const WAITS = "r";
 /** Some of what the deletion took beneath the row was purged. */
 export const PARTLY_PURGED = "p";
 
-const SEVERAL_TABLES = "00000000";
+const SLOTS = [0, 1, 2];
+const SLOT_LENGTH = 4;
+const TOO_MANY_TABLES = "000000000000";
 const KIND_POSITION = 20;
 const ORPHANS = "9";
 
@@ -22,23 +24,31 @@ const hashes = new WeakMap<Table, string>();
 
 function hashOf(table: Table): string {
   if (!hashes.has(table))
-    hashes.set(table, createHash("sha256").update(table.entity.tableName).digest("hex").slice(0, 8));
+    hashes.set(table, createHash("sha256").update(table.entity.tableName).digest("hex"));
   return hashes.get(table)!;
 }
 
+const part = (digits: string, slot: number): string =>
+  digits.slice(slot * SLOT_LENGTH, (slot + 1) * SLOT_LENGTH);
+
 export function newDeletionId(roots: readonly Table[], orphans: boolean): string {
-  const [first] = roots;
-  const start = first && roots.every((table) => table === first) ? hashOf(first) : SEVERAL_TABLES;
+  const starts = [...new Set(roots)];
+  const named =
+    starts.length > SLOTS.length
+      ? TOO_MANY_TABLES
+      : SLOTS.map((slot) => part(hashOf(starts[slot % starts.length]!), slot)).join("");
   const random = randomUUID();
-  return `${start}${random.slice(8, 14)}8${random.slice(15, 19)}${orphans ? ORPHANS : "8"}${random.slice(20)}`;
+  return `${named.slice(0, 8)}-${named.slice(8)}-8${random.slice(15, 19)}${orphans ? ORPHANS : "8"}${random.slice(20)}`;
 }
 
 export function isDeletionId(id: unknown): id is string {
   return typeof id === "string" && /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(id);
 }
 
-export function startedIn(id: string, table: Table): boolean {
-  return id.startsWith(hashOf(table));
+/** For each table that the id names, those that it may mean. None for a table that has been renamed. */
+export function startingTables(id: string, all: readonly Table[]): Table[][] {
+  const digits = id.replace("-", "");
+  return SLOTS.map((slot) => all.filter((table) => part(hashOf(table), slot) === part(digits, slot)));
 }
 
 export function isOrphanSql(stamp: string): string {

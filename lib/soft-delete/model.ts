@@ -35,6 +35,8 @@ export interface Table {
   set?: () => object;
   /** The column that names the deletion of each row. */
   stamp?: ColumnMetadata;
+  /** The lock that keeps a row from being deleted and lets it be updated, if the table allows one. */
+  keyLock?: string;
   readonly children: Edge[];
   readonly parents: Edge[];
   /** The keys of link tables that point to it. */
@@ -86,6 +88,21 @@ export function tableOf(entity: EntityMetadata): Table | undefined {
 /** Whether no live row may point to a deleted one through the key. */
 export function isGuarded({ action, parent }: Edge): boolean {
   return parent.marker !== undefined && (action === "CASCADE" || action === "RESTRICT");
+}
+
+/** One fixed order of tables, so that two operations lock them alike. */
+export function inLockOrder({ entity: one }: Table, { entity: other }: Table): number {
+  return one.tablePath.localeCompare(other.tablePath, "en");
+}
+
+/** Whether the child owns the parent that it points to. */
+export function isOwnership(edge: Edge): boolean {
+  return edge.child.owns.some(({ key }) => key === edge);
+}
+
+/** The relations that own rows of the table without those holding the key. */
+export function ownershipsOf(table: Table): Pointer[] {
+  return table.pointers.filter((pointer) => pointer.source.owns.includes(pointer));
 }
 
 /** The owned targets that a soft delete of the table takes along. */

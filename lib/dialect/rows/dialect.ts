@@ -26,6 +26,8 @@ export interface LockedCount {
 export interface RowDialect {
   readonly shareLock: string;
   readonly updateLock: string;
+  /** A share lock that only a change of a unique key conflicts with. */
+  readonly keyShareLock?: string;
   /** For our own deletions: each statement sees what was committed before it, and locks no gaps. */
   readonly isolation: "READ COMMITTED" | undefined;
   /** Whether all callers of a DataSource share one connection. */
@@ -44,6 +46,8 @@ export interface RowDialect {
   lockedCount(count: LockedCount): string;
   concat(left: string, right: string): string;
   asText(expression: string): string;
+  /** Whether the client library drops digits of a value of this column type, which as text it does not. */
+  losesDigits(type: string): boolean;
   /** For an index or a view, where nothing can be bound. */
   literal(value: string | number): string;
   /** How a plain `Date` column holds a time, given in the pinned zone. */

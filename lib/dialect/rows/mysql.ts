@@ -31,6 +31,7 @@ export const mysql: RowDialect = {
     `SELECT SUM(${flag(counted)}) AS count FROM ${from} WHERE ${where}${exclusive ? " FOR UPDATE" : SHARE_LOCK}`,
   concat: (left, right) => `CONCAT(${left}, ${right})`,
   asText: (expression) => `CONCAT(${expression})`,
+  losesDigits: (type) => ["bigint", "datetime", "timestamp"].includes(type),
   literal: (value) => (typeof value === "number" ? String(value) : quoted(value.replaceAll("\\", "\\\\"))),
   timeText: (time) => time.toFormat("yyyy-MM-dd HH:mm:ss.SSS"),
   // The clause has no WHERE, so its first assignment runs a subquery that fails for a row outside the condition.

@@ -6,6 +6,7 @@ export const postgres: RowDialect = {
   ...standard,
   shareLock: " FOR SHARE",
   updateLock: " FOR UPDATE",
+  keyShareLock: " FOR KEY SHARE",
   isolation: "READ COMMITTED",
   singleConnection: false,
   arrayParameters: true,
@@ -15,6 +16,7 @@ export const postgres: RowDialect = {
   lockedCount: ({ from, where, counted, alias, exclusive }) =>
     `SELECT SUM(counted) AS count FROM (SELECT ${flag(counted)} AS counted FROM ${from} WHERE ${where} ` +
     `FOR ${exclusive ? "UPDATE" : "SHARE"} OF ${alias}) locked`,
+  losesDigits: (type) => type.startsWith("timestamp"),
   // A quoted literal takes the type of its column, be it boolean, bit, integer or enum.
   literal: (value) => quoted(String(value)),
   // `timestamp` drops the offset, and `timestamptz` applies it.

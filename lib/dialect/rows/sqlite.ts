@@ -13,6 +13,7 @@ export const sqlite: RowDialect = {
   joinedDelete: ({ table, membership }) => `DELETE FROM ${table} WHERE ${membership}`,
   lockedCount: ({ from, where, counted }) =>
     `SELECT SUM(${flag(counted)}) AS count FROM ${from} WHERE ${where}`,
+  losesDigits: (type) => /big ?int|int8/.test(type),
   literal: (value) => (typeof value === "number" ? String(value) : quoted(value)),
   timeText: (time) => time.toUTC().toFormat("yyyy-MM-dd HH:mm:ss.SSS"),
   packList: (parameter, values) => ({

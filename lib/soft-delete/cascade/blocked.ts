@@ -2,11 +2,11 @@ import { ParentDeletedError } from "../../errors";
 import type { Session } from "../../typeorm/rows/session";
 import { keyColumns } from "../../typeorm/rows/sql/keys";
 import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, tableSql, unless } from "../../typeorm/rows/sql/names";
-import { idSql, WAITS_FOR_RESTRICT } from "../deletion-id";
-import { isGuarded, liveSql } from "../model";
-import type { Edge, Table } from "../model";
-import { formerStampSql, unclaimedSql } from "./claims";
+import { ownName, tableSql, unless } from "../../typeorm/rows/sql/names";
+import { WAITS } from "../deletion-id";
+import { isGuarded, isOwnership, liveSql, ownershipsOf } from "../model";
+import type { Edge, Pointer, Table } from "../model";
+import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql } from "./claims";
 import type { Claims } from "./claims";
 import { CHILD, joinedTo, keySql, PARENT, pointerFrom, restampSql, SOURCE, unsharedSql } from "./sql";
 
@@ -39,61 +39,56 @@ export async function isBlocked(session: Session, edge: Edge, rows: Condition): 
 
 /** Gives up each claimed row that cannot come back yet, to the deletion that it now waits for, down to the leaves. */
 export async function handOver(session: Session, claims: Claims, tables: readonly Table[]): Promise<void> {
+  const giveUp = async (table: Table, stamp: string | undefined, from: string): Promise<number> => {
+    const { entity } = table;
+    // A row keeps its former stamp where the one that it waits for has none.
+    const former = formerStampSql(table, CHILD);
+    const value = claims.givenUpSql(stamp ? `COALESCE(${stamp}, ${former})` : former);
+    const select = `SELECT DISTINCT ${keyColumns(entity.primaryColumns, CHILD)}, ${value} AS keepsake_stamp FROM ${from}`;
+    return session.change(
+      session.dialect.joinedUpdate(
+        joinedTo(entity, entity.primaryColumns, select, true),
+        restampSql(table, `${SOURCE}.keepsake_stamp`),
+        unless(liveSql(table, ownName(entity))),
+      ),
+    );
+  };
+
+  const toParent = (edge: Edge): Promise<number> => {
+    const { child, parent } = edge;
+    const id = parent.stamp && currentIdSql(parent, PARENT);
+    const isTold = edge.action === "RESTRICT" || isOwnership(edge);
+    const unasked = `${claims.rows(child)(CHILD)} AND NOT (${claims.rows(child, "asked")(CHILD)})`;
+    return giveUp(
+      child,
+      id && isTold ? session.dialect.concat(id, `'${WAITS}'`) : id,
+      `${withParent(edge)} WHERE ${unasked} AND ${staysDeleted(parent, PARENT)}`,
+    );
+  };
+
+  // An owned target stays deleted if all of its owners do, and goes with one that was to come back with it.
+  const toOwner = (pointer: Pointer): Promise<number> => {
+    const { source, target, key } = pointer;
+    const owners = ownershipsOf(target).filter((other) => other.source.stamp);
+    const ownerless = unsharedSql(owners, CHILD, (owner, alias) => `NOT (${staysDeleted(owner, alias)})`);
+    const { from, holder } = pointerFrom(pointer, PARENT);
+    const rows = `${from} JOIN ${tableSql(target.entity)} ${CHILD} ON ${keySql(key, holder, CHILD)}`;
+    const where = `${claims.givenUp(source)(PARENT)} AND ${claims.rows(target, "owned")(CHILD)} AND ${ownerless}`;
+    return giveUp(target, formerIdSql(source, PARENT), `${rows} WHERE ${where}`);
+  };
+
   for (let changed = 1; changed > 0;) {
     changed = 0;
     for (const table of tables) {
-      for (const edge of table.parents.filter(isGuarded)) changed += await toParent(session, claims, edge);
-      changed += await toOwner(session, claims, table);
+      for (const edge of table.parents.filter(isGuarded)) changed += await toParent(edge);
+      for (const pointer of ownershipsOf(table))
+        if (tables.includes(pointer.source)) changed += await toOwner(pointer);
     }
   }
-}
-
-function toParent(session: Session, claims: Claims, edge: Edge): Promise<number> {
-  const { child, parent } = edge;
-  const id = parent.stamp && idSql(columnSql(parent.stamp, PARENT));
-  const stamp = id && edge.action === "RESTRICT" ? session.dialect.concat(id, `'${WAITS_FOR_RESTRICT}'`) : id;
-  const unasked = `${claims.rows(child)(CHILD)} AND NOT (${claims.rows(child, "asked")(CHILD)})`;
-  return restamp(
-    session,
-    child,
-    stamp,
-    `${withParent(edge)} WHERE ${unasked} AND ${staysDeleted(parent, PARENT)}`,
-  );
-}
-
-/** An owned target stays deleted if all of its owners do. */
-async function toOwner(session: Session, claims: Claims, table: Table): Promise<number> {
-  const ownerships = table.pointers.filter(
-    (pointer) => pointer.source.stamp && pointer.source.owns.includes(pointer),
-  );
-  const ownerless = unsharedSql(ownerships, CHILD, (source, alias) => `NOT (${staysDeleted(source, alias)})`);
-  let changed = 0;
-  for (const pointer of ownerships) {
-    const { from, holder } = pointerFrom(pointer, PARENT);
-    const rows = `${from} JOIN ${tableSql(table.entity)} ${CHILD} ON ${keySql(pointer.key, holder, CHILD)}`;
-    const where = `${claims.rows(table, "owned")(CHILD)} AND ${ownerless}`;
-    changed += await restamp(
-      session,
-      table,
-      idSql(columnSql(pointer.source.stamp!, PARENT)),
-      `${rows} WHERE ${where}`,
+  for (const table of tables) {
+    const alias = ownName(table.entity);
+    await session.change(
+      `UPDATE ${tableSql(table.entity)} SET ${restampSql(table, formerStampSql(table, alias))} WHERE ${claims.givenUp(table)(alias)}`,
     );
   }
-  return changed;
-}
-
-/** A row keeps its former stamp where the one that it waits for has none. */
-function restamp(session: Session, table: Table, stamp: string | undefined, from: string): Promise<number> {
-  const { entity } = table;
-  const former = formerStampSql(table, CHILD);
-  const value = stamp ? `COALESCE(${stamp}, ${former})` : former;
-  const select = `SELECT DISTINCT ${keyColumns(entity.primaryColumns, CHILD)}, ${value} AS keepsake_stamp FROM ${from}`;
-  const write = joinedTo(entity, entity.primaryColumns, select, true);
-  return session.change(
-    session.dialect.joinedUpdate(
-      write,
-      restampSql(table, `${SOURCE}.keepsake_stamp`),
-      unless(liveSql(table, ownName(entity))),
-    ),
-  );
 }

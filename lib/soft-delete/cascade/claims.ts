@@ -3,15 +3,16 @@ import type { RowDialect } from "../../dialect/rows";
 import type { Condition } from "../../typeorm/rows/sql/keys";
 import { columnSql } from "../../typeorm/rows/sql/names";
 import { bind } from "../../typeorm/rows/sql/portable";
-import { ID_LENGTH } from "../deletion-id";
+import { ID_LENGTH, idSql } from "../deletion-id";
 import type { Table } from "../model";
 
 /** Why a row is claimed. */
 export const REASONS = { asked: "1", beneath: "2", owned: "3" } as const;
 export type Reason = keyof typeof REASONS;
 
-/** No deletion id starts with it. */
+/** No deletion id starts with either. */
 const CLAIMED = "z";
+const GIVEN_UP = "y";
 const RESTORE_DIGITS = 12;
 const WAVE_DIGITS = 7;
 const PREFIX_LENGTH = CLAIMED.length + RESTORE_DIGITS + 1 + WAVE_DIGITS + 1;
@@ -27,9 +28,13 @@ export class Claims {
   constructor(private readonly dialect: RowDialect) {}
 
   /** The stamp to set on the rows of a new wave, and the condition that finds them. */
-  newWave(table: Table, reason: Reason): { stamp: string; rows: Condition } {
+  newWave(
+    table: Table,
+    reason: Reason,
+    former = columnSql(table.stamp!),
+  ): { stamp: string; rows: Condition } {
     const prefix = this.own + REASONS[reason] + String(++this.waves).padStart(WAVE_DIGITS, "0");
-    const stamp = this.dialect.concat(bind(`${prefix}0`), `COALESCE(${columnSql(table.stamp!)}, '')`);
+    const stamp = this.dialect.concat(bind(`${prefix}0`), `COALESCE(${former}, '')`);
     return { stamp, rows: startingWith(table, prefix) };
   }
 
@@ -43,6 +48,19 @@ export class Claims {
     const rest = `substr(${columnSql(table.stamp!)}, ${this.own.length + 2})`;
     return this.dialect.concat(bind(this.own + REASONS[reason]), rest);
   }
+
+  /** The stamp of a row that is given up, and is to get `stamp` when all such rows are known. */
+  givenUpSql(stamp: string): string {
+    return this.dialect.concat(bind(this.givenUpPrefix.padEnd(PREFIX_LENGTH, "0")), `COALESCE(${stamp}, '')`);
+  }
+
+  givenUp(table: Table): Condition {
+    return startingWith(table, this.givenUpPrefix);
+  }
+
+  private get givenUpPrefix(): string {
+    return GIVEN_UP + this.own.slice(CLAIMED.length);
+  }
 }
 
 function startingWith({ stamp }: Table, prefix: string): Condition {
@@ -53,7 +71,13 @@ export function unclaimedSql({ stamp }: Table, alias: string): string {
   return stamp ? `COALESCE(substr(${columnSql(stamp, alias)}, 1, 1), '') <> '${CLAIMED}'` : "1 = 1";
 }
 
-/** The stamp that a claimed row had. */
+/** The deletion that an unclaimed row belongs to, or is about to be handed to. */
+export function currentIdSql(table: Table, alias: string): string {
+  const stamp = columnSql(table.stamp!, alias);
+  return `CASE WHEN substr(${stamp}, 1, 1) = '${GIVEN_UP}' THEN ${formerIdSql(table, alias)} ELSE ${idSql(stamp)} END`;
+}
+
+/** The stamp behind the prefix. */
 export function formerStampSql({ stamp }: Table, alias: string): string {
   return `NULLIF(substr(${columnSql(stamp!, alias)}, ${PREFIX_LENGTH + 1}), '')`;
 }

@@ -1,27 +1,22 @@
-import { InvalidValueError } from "../../errors";
-import { scopeRules, visibleSql } from "../../typeorm/rows/hiding";
 import type { Outcome, RemoveOptions, Roots } from "../../typeorm/rows/policy";
-import { currentScope } from "../../typeorm/rows/scope";
 import type { Session } from "../../typeorm/rows/session";
 import { stored } from "../../typeorm/rows/sql/keys";
 import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, tableSql, unless } from "../../typeorm/rows/sql/names";
-import { bind, bindAll } from "../../typeorm/rows/sql/portable";
-import { narrowed, selectValues } from "../../typeorm/rows/sql/selection";
-import type { Selection } from "../../typeorm/rows/sql/selection";
-import { newDeletionId, PARTLY_PURGED, startedIn } from "../deletion-id";
+import { columnSql, tableSql } from "../../typeorm/rows/sql/names";
+import { bind } from "../../typeorm/rows/sql/portable";
+import { newDeletionId } from "../deletion-id";
 import { announce } from "../events";
 import { forgetLiveParents } from "../guards/live-parents";
-import { tableOf, tables } from "../model";
+import { inLockOrder, tableOf } from "../model";
 import type { DeletionTime, Table } from "../model";
 import { Deletion } from "./deletion";
 import { Restoration } from "./restoration";
+import { leftBehind, startsOf } from "./undo";
 
-/** Tables in one fixed order, so that two operations lock them alike. */
 function sorted(roots: readonly Roots[]): (Roots & { table: Table })[] {
   return roots
     .map((root) => ({ ...root, table: tableOf(root.entity)! }))
-    .sort((one, other) => one.entity.tablePath.localeCompare(other.entity.tablePath, "en"));
+    .sort((one, other) => inLockOrder(one.table, other.table));
 }
 
 function begin(session: Session, starts: readonly Table[], orphans: boolean, time?: unknown): Deletion {
@@ -99,47 +94,11 @@ export async function restoreRows(
 export async function undoDeletion(session: Session, id: string): Promise<Outcome> {
   const restoration = new Restoration(session);
   let affected = 0;
-  for (const [table, selection] of await startsOf(session, id))
-    affected += await restoration.ask(table, selection);
+  const starts = await startsOf(session, id);
+  for (const [table, selection] of starts) affected += await restoration.ask(table, selection);
+  for (const [table, selection] of leftBehind(starts, id)) await restoration.ask(table, selection, "beneath");
   await restoration.keepTopmostAsked();
   await restoration.complete();
   await announce(session, "afterRestoration", id, restoration.counts);
   return { id, counts: restoration.counts, affected };
-}
-
-/** The rows to ask for, within the current filters. */
-async function startsOf(session: Session, id: string): Promise<[Table, Selection][]> {
-  const all = session.dataSource.entityMetadatas
-    .flatMap((entity) => tables.get(entity) ?? [])
-    .filter(({ marker }) => marker);
-  const stamped = ({ stamp, entity }: Table): Selection => ({
-    conditions: [`${columnSql(stamp!, ownName(entity))} IN (${bindAll([id, id + PARTLY_PURGED])})`],
-  });
-  const inside = ({ entity }: Table): string | undefined =>
-    visibleSql(entity, ownName(entity), currentScope(), { only: scopeRules });
-
-  const named = all.filter((table) => startedIn(id, table));
-  if (named.length > 0 && !named.some(({ stamp }) => stamp)) {
-    throw new InvalidValueError(
-      { entity: named[0]!.entity.name },
-      "its rows do not record their deletion, so undo cannot find them",
-      "Restore them by criteria, or use @SoftDelete({ deletionId: true })",
-    );
-  }
-  if (named.length > 0)
-    return named
-      .filter(({ stamp }) => stamp)
-      .map((table) => [table, narrowed(stamped(table), inside(table))]);
-
-  // It started in several tables, or in one that has been renamed: one index lookup in each, and all or nothing.
-  const holds = async (table: Table, selection: Selection): Promise<boolean> =>
-    (await selectValues(session, table.entity, { ...selection, suffix: " LIMIT 1" }, ["1"], "")).length > 0;
-  const starts: [Table, Selection][] = [];
-  for (const table of all) {
-    if (!table.stamp || !(await holds(table, stamped(table)))) continue;
-    const condition = inside(table);
-    if (condition && (await holds(table, narrowed(stamped(table), unless(condition))))) return [];
-    starts.push([table, stamped(table)]);
-  }
-  return starts;
 }

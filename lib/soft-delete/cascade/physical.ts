@@ -1,13 +1,15 @@
 import type { Session } from "../../typeorm/rows/session";
 import { keyConditions, keyText } from "../../typeorm/rows/sql/keys";
 import type { Condition, Key } from "../../typeorm/rows/sql/keys";
-import { ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { lockKeys } from "../../typeorm/rows/sql/selection";
 import { addCount } from "../model";
-import type { Counts, Table } from "../model";
+import type { Counts, Edge, Table } from "../model";
 import { beneath } from "./sql";
 
 const removesChildren = (table: Table): boolean => table.children.some(({ action }) => action === "DELETE");
+
+const nameOf = ({ entity }: Table, key: Key): string => entity.tablePath + keyText(key);
 
 /** Physical removal along `DELETE` relations, children and link rows first. */
 export class PhysicalRemoval {
@@ -26,7 +28,12 @@ export class PhysicalRemoval {
       const { child } = edge;
       const children = beneath(edge, table, rows);
       if (removesChildren(child) || child.junctions.length > 0) {
-        await this.rows(child, await lockKeys(session, child.entity, { conditions: [children.membership] }));
+        const keys = await lockKeys(session, child.entity, { conditions: [children.membership] });
+        await this.unlink(
+          edge,
+          keys.filter((key) => this.seen.has(nameOf(child, key))),
+        );
+        await this.rows(child, keys);
       } else {
         addCount(this.counts, child, await session.change(session.dialect.joinedDelete(children)));
       }
@@ -36,7 +43,7 @@ export class PhysicalRemoval {
   async rows(table: Table, keys: readonly Key[]): Promise<void> {
     const { session, seen } = this;
     const { entity } = table;
-    const fresh = keys.filter((key) => seen.size < seen.add(entity.tablePath + keyText(key)).size);
+    const fresh = keys.filter((key) => seen.size < seen.add(nameOf(table, key)).size);
     for (const rows of keyConditions(entity.primaryColumns, fresh)) {
       await this.beneath(table, rows);
       for (const key of table.junctions)
@@ -44,5 +51,14 @@ export class PhysicalRemoval {
       await session.change(`DELETE FROM ${tableSql(entity)} WHERE ${rows(ownName(entity))}`);
     }
     addCount(this.counts, table, fresh.length);
+  }
+
+  /** These children are to go with or after their parents, so their keys must not hold the parents back. */
+  private async unlink({ holder, columns }: Edge, keys: readonly Key[]): Promise<void> {
+    const set = columns.filter(({ isNullable }) => isNullable).map((column) => `${columnSql(column)} = NULL`);
+    for (const rows of set.length > 0 ? keyConditions(holder.primaryColumns, keys) : [])
+      await this.session.change(
+        `UPDATE ${tableSql(holder)} SET ${set.join(", ")} WHERE ${rows(ownName(holder))}`,
+      );
   }
 }

@@ -1,8 +1,8 @@
 import type { Blocker } from "../../errors";
 import type { Session } from "../../typeorm/rows/session";
-import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
+import { exactSql, keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
 import type { Condition, Key } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { narrowed, selectValues } from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
 import { addCount, liveSql, softlyOwned } from "../model";
@@ -59,7 +59,7 @@ export class Preview {
   private keys(table: Table, selection: Selection, onlyLive: boolean): Promise<Key[]> {
     const { entity } = table;
     const alias = ownName(entity);
-    const columns = entity.primaryColumns.map((column) => columnSql(column, alias));
+    const columns = entity.primaryColumns.map((column) => exactSql(column, alias));
     return selectValues(
       this.session,
       entity,
@@ -129,8 +129,8 @@ export class Preview {
     const { from, holder } = pointerFrom(pointer, CHILD);
     const { primaryColumns } = target.entity;
     const columns = [
-      ...primaryColumns.map((column) => columnSql(column, PARENT)),
-      ...source.entity.primaryColumns.map((column) => columnSql(column, CHILD)),
+      ...primaryColumns.map((column) => exactSql(column, PARENT)),
+      ...source.entity.primaryColumns.map((column) => exactSql(column, CHILD)),
     ];
     const joined = `${from} JOIN ${tableSql(target.entity)} ${PARENT} ON ${keySql(pointer.key, holder, PARENT)}`;
 

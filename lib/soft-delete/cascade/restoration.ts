@@ -1,20 +1,21 @@
 import { flag } from "../../dialect/rows";
-import type { JoinedWrite } from "../../dialect/rows";
 import { RestoreConflictError } from "../../errors";
 import type { Session } from "../../typeorm/rows/session";
-import { keyColumns, keyConditions } from "../../typeorm/rows/sql/keys";
+import { keyConditions } from "../../typeorm/rows/sql/keys";
 import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, tableSql, unless } from "../../typeorm/rows/sql/names";
+import { ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { fitsUpdate, keySelection, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
-import { idSql, PARTLY_PURGED, WAITS_FOR_RESTRICT } from "../deletion-id";
-import { addCount, hasDependants, isGuarded, liveSql, softlyOwned } from "../model";
-import type { Counts, Edge, Pointer, Table } from "../model";
+import { PARTLY_PURGED } from "../deletion-id";
+import { addCount, hasDependants, isGuarded, isOwnership, ownershipsOf, softlyOwned } from "../model";
+import type { Counts, Edge, Table } from "../model";
 import { handOver, isBlocked, parentDeleted } from "./blocked";
-import { Claims, formerIdSql, formerSuffixSql, unclaimedSql } from "./claims";
+import { Claims, formerIdSql, formerStampSql, formerSuffixSql, unclaimedSql } from "./claims";
 import type { Reason } from "./claims";
 import { explainingConflict } from "./conflict";
-import { beneath, joinedTo, PARENT, pointerFrom, restampSql, SOURCE, unmarkSql } from "./sql";
+import { childrenOf, deletedSql, targetsOf } from "./followers";
+import type { Followers } from "./followers";
+import { PARENT, restampSql, unmarkSql } from "./sql";
 
 interface Wave {
   readonly table: Table;
@@ -22,20 +23,9 @@ interface Wave {
   readonly reason: Reason;
 }
 
-/** Rows that were taken with some claimed rows, and are still deleted. */
-interface Followers {
-  readonly table: Table;
-  readonly write: JoinedWrite;
-  readonly where: string;
-}
-
-const FORMER_ID = `${SOURCE}.keepsake_id`;
-
-const deletedSql = (table: Table): string => unless(liveSql(table, ownName(table.entity)));
-
 /** Such rows can only follow their one parent, so they need no claim of their own. */
 const isSimpleLeaf = (table: Table): boolean =>
-  !hasDependants(table) && table.parents.filter(isGuarded).length === 1;
+  !hasDependants(table) && table.parents.filter(isGuarded).length === 1 && ownershipsOf(table).length === 0;
 
 /** One restore. It claims the rows asked for and what their deletion took beneath them, and then unmarks the claimed. */
 export class Restoration {
@@ -46,6 +36,8 @@ export class Restoration {
   private readonly waves: Wave[] = [];
   /** For each table with claims, the relations through which they came. */
   private readonly claimed = new Map<Table, Set<Edge | undefined>>();
+  /** The tables with rows that were claimed as owned targets. */
+  private readonly owned = new Set<Table>();
   private readonly leafEdges = new Set<Edge>();
   /** Rows without a stamp, which are restored at once. */
   private readonly unstamped: Pick<Wave, "table" | "rows">[] = [];
@@ -55,7 +47,7 @@ export class Restoration {
   }
 
   /** Gives the number of deleted rows among the selected. */
-  async ask(table: Table, selection: Selection): Promise<number> {
+  async ask(table: Table, selection: Selection, reason: Reason = "asked"): Promise<number> {
     const { session } = this;
     const { entity } = table;
     let rows = narrowed(selection, `${deletedSql(table)} AND ${unclaimedSql(table, ownName(entity))}`);
@@ -76,43 +68,40 @@ export class Restoration {
         );
       return changed;
     };
-    return table.stamp ? this.claim(table, "asked", undefined, update) : this.unmark(table, update);
+    return table.stamp ? this.claim(table, reason, undefined, update) : this.unmark(table, update);
   }
 
-  /** For `undo`, which asks for all rows of a stamp: those beneath another of them only follow it. */
+  /** For `undo`, which asks for all rows of a stamp: those that follow another of them are not asked for. */
   async keepTopmostAsked(): Promise<void> {
     const { session, claims } = this;
-    const follow = (table: Table, reason: Reason, { write }: Followers): Promise<number> =>
+    const starts = new Set(this.claimed.keys());
+    await this.claimFollowers();
+    const follow = (reason: Reason, { table, write, whereClaimed }: Followers): Promise<number> =>
       session.change(
         session.dialect.joinedUpdate(
           write,
           restampSql(table, claims.reclaimedSql(table, reason)),
-          claims.rows(table, "asked")(ownName(table.entity)),
+          `${claims.rows(table, "asked")(ownName(table.entity))} AND ${whereClaimed}`,
         ),
       );
-    for (const table of this.claimed.keys()) {
-      for (const edge of table.children) {
-        if (edge.action === "CASCADE" && this.claimed.has(edge.child))
-          await follow(edge.child, "beneath", this.beneath(edge, claims.rows(table), true));
+    for (const table of starts) {
+      for (const edge of table.parents) {
+        if (edge.action === "CASCADE" && !isOwnership(edge) && this.claimed.has(edge.parent))
+          await follow("beneath", this.beneath(edge, claims.rows(edge.parent)));
+      }
+      for (const pointer of ownershipsOf(table)) {
+        if (this.claimed.has(pointer.source))
+          await follow("owned", targetsOf(pointer, claims.rows(pointer.source)));
       }
     }
-    // The waves found these rows by a prefix that has changed.
-    this.waves.splice(
-      0,
-      Infinity,
-      ...[...this.claimed.keys()].map((table): Wave => ({
-        table,
-        rows: claims.rows(table),
-        reason: "asked",
-      })),
-    );
   }
 
   async complete(): Promise<void> {
     const { session, claims } = this;
     await this.claimFollowers();
     await this.readStamps();
-    if (await this.isAnyBlocked()) await this.resolveBlocked();
+    const blocking = await this.blockingEdge();
+    if (blocking) await this.resolveBlocked();
 
     for (const edge of this.leafEdges) {
       const { table, write, where } = this.beneath(edge, claims.rows(edge.parent));
@@ -126,6 +115,8 @@ export class Restoration {
       );
     }
     for (const { table, rows } of this.unstamped) await this.requireLiveParents(table, rows);
+    // In a cycle no row is topmost, so `undo` may have given them all up.
+    if (blocking && Object.keys(this.counts).length === 0) throw parentDeleted(blocking);
   }
 
   private async claimFollowers(): Promise<void> {
@@ -134,33 +125,38 @@ export class Restoration {
       for (const edge of table.children) {
         if (!isGuarded(edge) || !edge.child.stamp) continue;
         // An owned target does not bring back its other owners.
-        if (reason === "owned" && edge.child.owns.some(({ key }) => key === edge)) continue;
+        const onlyWaiting = reason === "owned" && isOwnership(edge);
         if (isSimpleLeaf(edge.child)) this.leafEdges.add(edge);
-        else await this.claimJoined("beneath", edge, this.beneath(edge, rows));
+        else await this.claimChildren(edge, this.beneath(edge, rows, onlyWaiting));
       }
       for (const pointer of softlyOwned(table)) {
-        if (pointer.target.stamp) await this.claimJoined("owned", undefined, this.owned(pointer, rows));
+        if (
+          pointer.target.stamp &&
+          (await this.claimJoined("owned", undefined, targetsOf(pointer, rows))) > 0
+        )
+          this.owned.add(pointer.target);
       }
     }
   }
 
-  private beneath(edge: Edge, rows: Condition, readFirst = false): Followers {
-    const { parent, child: table } = edge;
-    const stamp = columnSql(table.stamp!, ownName(table.entity));
-    const follows =
-      edge.action === "CASCADE"
-        ? `${idSql(stamp)} = ${FORMER_ID}`
-        : `${stamp} = ${this.session.dialect.concat(FORMER_ID, `'${WAITS_FOR_RESTRICT}'`)}`;
-    const write = beneath(edge, parent, rows, `, ${formerIdSql(parent, PARENT)} AS keepsake_id`, readFirst);
-    return { table, write, where: `${follows} AND ${deletedSql(table)}` };
+  private beneath(edge: Edge, rows: Condition, onlyWaiting = false): Followers {
+    return childrenOf(this.session.dialect, edge, rows, onlyWaiting);
   }
 
-  private owned(pointer: Pointer, rows: Condition): Followers {
-    const { source, target: table, key } = pointer;
-    const { from, holder } = pointerFrom(pointer, PARENT);
-    const select = `SELECT DISTINCT ${keyColumns(key.columns, holder)}, ${formerIdSql(source, PARENT)} AS keepsake_id FROM ${from} WHERE ${rows(PARENT)}`;
-    const where = `${idSql(columnSql(table.stamp!, ownName(table.entity)))} = ${FORMER_ID} AND ${deletedSql(table)}`;
-    return { table, write: joinedTo(table.entity, key.referenced, select, true), where };
+  private async claimChildren(edge: Edge, children: Followers): Promise<void> {
+    await this.claimJoined("beneath", edge, children);
+    const { table, write, whereClaimed } = children;
+    if (!this.owned.has(table)) return;
+    // A row that an owner reached first is a child all the same, and brings back all that a child does.
+    const alias = ownName(table.entity);
+    const where = `${this.claims.rows(table, "owned")(alias)} AND ${whereClaimed}`;
+    await this.claim(
+      table,
+      "beneath",
+      edge,
+      (set) => this.session.change(this.session.dialect.joinedUpdate(write, set, where)),
+      formerStampSql(table, alias),
+    );
   }
 
   private claimJoined(
@@ -178,8 +174,9 @@ export class Restoration {
     reason: Reason,
     via: Edge | undefined,
     update: (set: string) => Promise<number>,
+    former?: string,
   ): Promise<number> {
-    const { stamp, rows } = this.claims.newWave(table, reason);
+    const { stamp, rows } = this.claims.newWave(table, reason, former);
     const claimed = await update(restampSql(table, stamp));
     if (claimed === 0) return 0;
     this.claimed.set(table, (this.claimed.get(table) ?? new Set<Edge | undefined>()).add(via));
@@ -213,15 +210,16 @@ export class Restoration {
     }
   }
 
-  private async isAnyBlocked(): Promise<boolean> {
-    let blocked = false;
+  /** It goes through all the relations, since it also locks the parents. */
+  private async blockingEdge(): Promise<Edge | undefined> {
+    let blocking: Edge | undefined;
     for (const [table, ways] of this.claimed) {
       for (const edge of table.parents.filter(isGuarded)) {
         const cameThisWay = ways.size === 1 && ways.has(edge);
-        if (!cameThisWay && (await isBlocked(this.session, edge, this.claims.rows(table)))) blocked = true;
+        if (!cameThisWay && (await isBlocked(this.session, edge, this.claims.rows(table)))) blocking ??= edge;
       }
     }
-    return blocked;
+    return blocking;
   }
 
   private async resolveBlocked(): Promise<void> {

@@ -37,7 +37,7 @@ async function anyDeleted(session: Session, edge: Edge, keys: readonly Key[]): P
     parent.entity,
     rows,
     [flag(liveSql(parent, alias))],
-    session.dialect.shareLock,
+    parent.keyLock ?? session.dialect.shareLock,
   );
   if (states.some(([isLive]) => Number(isLive) === 0)) return true;
   for (const key of unknown) parents.add(nameOf(key));
@@ -71,7 +71,9 @@ export function liveParentsGuard(table: Table): WriteGuard {
     },
 
     insert(write): Step | undefined {
-      const rows = write.rows.filter(isLive);
+      // An upsert gives the key to a live row, whatever marker the new one would have had.
+      const moves = edges.some(({ columns }) => columns.some((column) => write.overwrites(column)));
+      const rows = moves ? write.rows : write.rows.filter(isLive);
       const pointing = edges
         .map((edge) => ({ edge, keys: write.known(edge.columns, rows) }))
         .filter(({ keys }) => mayPoint(keys));

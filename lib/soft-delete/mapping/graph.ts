@@ -4,7 +4,7 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { BuiltMapping } from "../../typeorm/mapping";
 import { junctionKeys } from "../../typeorm/rows/sql/where";
 import type { SoftDeleteAction } from "../declarations";
-import { tableOf } from "../model";
+import { inLockOrder, tableOf } from "../model";
 import type { Edge, ForeignKey, Pointer, Table } from "../model";
 import type { RelationNotes } from "./relation-notes";
 
@@ -32,9 +32,7 @@ export function connectTables(mapping: BuiltMapping, all: readonly Table[], note
       if (owns || (action !== "CASCADE" && action !== "DELETE")) target.pointers.push(pointer);
     }
     // Every write locks its parents in this order.
-    child.parents.sort((one, other) =>
-      one.parent.entity.tablePath.localeCompare(other.parent.entity.tablePath, "en"),
-    );
+    child.parents.sort((one, other) => inLockOrder(one.parent, other.parent));
     for (const relation of child.entity.manyToManyRelations) connectManyToMany(child, relation, notes);
   }
 

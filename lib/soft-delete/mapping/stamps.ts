@@ -3,7 +3,7 @@ import type { BuiltMapping } from "../../typeorm/mapping";
 import { addColumn, addIndex } from "../../typeorm/rows/schema";
 import { isTextColumn } from "../../typeorm/rows/sql/where";
 import { STAMP_LENGTH } from "../deletion-id";
-import { softlyOwned } from "../model";
+import { isGuarded, ownershipsOf, softlyOwned } from "../model";
 import type { Edge, Table } from "../model";
 
 const PROPERTY = "deletionId";
@@ -12,7 +12,7 @@ const cascades = ({ action, parent, child }: Edge): boolean =>
   action === "CASCADE" && Boolean(parent.marker && child.marker);
 
 function isInCascade(table: Table): boolean {
-  const isOwned = table.pointers.some((pointer) => pointer.source.owns.includes(pointer));
+  const isOwned = ownershipsOf(table).length > 0;
   // A row that a cascade took may have to wait for this parent, and come back with it.
   const isWaitedFor = table.children.some(
     ({ action, child }) => action === "RESTRICT" && child.parents.some(cascades),
@@ -26,6 +26,7 @@ export function applyStamp(mapping: BuiltMapping, table: Table, wanted: boolean 
   const { entity } = table;
   if (!(wanted ?? isInCascade(table))) return;
 
+  const { idCollation, keyShareLock } = rowDialect(entity.connection);
   const mapped = entity.findColumnWithPropertyPathStrict(PROPERTY);
   if (
     mapped &&
@@ -41,12 +42,11 @@ export function applyStamp(mapping: BuiltMapping, table: Table, wanted: boolean 
   }
   if (mapped) mapped.isUpdate = false;
   table.stamp =
-    mapped ??
-    addColumn(
-      entity,
-      PROPERTY,
-      { type: "varchar", length: STAMP_LENGTH, ...rowDialect(entity.connection).idCollation },
-      false,
-    );
-  addIndex(entity, [table.stamp], {});
+    mapped ?? addColumn(entity, PROPERTY, { type: "varchar", length: STAMP_LENGTH, ...idCollation }, false);
+
+  // PostgreSQL takes an UPDATE of a column of a unique index for a change of key, and a key-share lock conflicts with
+  // only those. So writers of children can hold off the parent's deletion without holding off its other updates.
+  table.keyLock = table.children.some(isGuarded) ? keyShareLock : undefined;
+  if (table.keyLock) addIndex(entity, [table.stamp, ...entity.primaryColumns], { unique: true });
+  else addIndex(entity, [table.stamp], {});
 }

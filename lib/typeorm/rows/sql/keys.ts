@@ -1,5 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { rowDialect } from "../../../dialect/rows";
 import { asSent } from "../../values/cell";
 import { columnSql } from "./names";
 import { bind, bindAll } from "./portable";
@@ -72,6 +73,14 @@ export function keyConditions(columns: readonly ColumnMetadata[], keys: readonly
       columns.map((column, index) => `${columnSql(column, alias)} = ${bind(key[index])}`).join(" AND ");
     return `(${chunk.map(one).join(" OR ")})`;
   });
+}
+
+/** The column as it must be selected for the value to find its row again: a rounded key would name another. */
+export function exactSql(column: ColumnMetadata, alias: string): string {
+  const { connection } = column.entityMetadata;
+  const dialect = rowDialect(connection);
+  const sql = columnSql(column, alias);
+  return dialect.losesDigits(connection.driver.normalizeType(column)) ? dialect.asText(sql) : sql;
 }
 
 /** A select list whose rows `keyIn` reads. The names cannot clash with a column of the user's. */

@@ -2,7 +2,7 @@ import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { InvalidValueError } from "../../../errors";
 import type { Session } from "../session";
-import { chunks, keyConditions, keyList, keysIn, keyText } from "./keys";
+import { chunks, exactSql, keyConditions, keyList, keysIn, keyText } from "./keys";
 import type { Key } from "./keys";
 import { allOf, columnSql, familyOf, ownName, tableSql } from "./names";
 import { bindAll } from "./portable";
@@ -56,7 +56,7 @@ export function lockKeys(
   selection: Selection,
   columns: readonly ColumnMetadata[] = entity.primaryColumns,
 ): Promise<Key[]> {
-  const expressions = columns.map((column) => columnSql(column, ownName(entity)));
+  const expressions = columns.map((column) => exactSql(column, ownName(entity)));
   return selectValues(session, entity, selection, expressions, session.dialect.updateLock);
 }
 

@@ -1,0 +1,57 @@
+import type { JoinedWrite, RowDialect } from "../../dialect/rows";
+import { keyColumns } from "../../typeorm/rows/sql/keys";
+import type { Condition } from "../../typeorm/rows/sql/keys";
+import { columnSql, ownName, unless } from "../../typeorm/rows/sql/names";
+import { idSql, WAITS } from "../deletion-id";
+import { liveSql } from "../model";
+import type { Edge, Pointer, Table } from "../model";
+import { formerIdSql, formerStampSql } from "./claims";
+import { beneath, joinedTo, PARENT, pointerFrom, SOURCE } from "./sql";
+
+/** Deleted rows that come back with some claimed rows. */
+export interface Followers {
+  readonly table: Table;
+  readonly write: JoinedWrite;
+  /** The condition on those that are not claimed yet. */
+  readonly where: string;
+  /** The same, on the stamp that a claimed one had. */
+  readonly whereClaimed: string;
+}
+
+const FORMER_ID = `${SOURCE}.keepsake_id`;
+
+const ofSameDeletion = (stamp: string): string => `${idSql(stamp)} = ${FORMER_ID}`;
+
+export const deletedSql = (table: Table): string => unless(liveSql(table, ownName(table.entity)));
+
+function followers(table: Table, write: JoinedWrite, follows: (stamp: string) => string): Followers {
+  const alias = ownName(table.entity);
+  return {
+    table,
+    write,
+    where: `${follows(columnSql(table.stamp!, alias))} AND ${deletedSql(table)}`,
+    whereClaimed: follows(formerStampSql(table, alias)),
+  };
+}
+
+/** The children that were taken with the rows, or handed over to them. `onlyWaiting` leaves out the former. */
+export function childrenOf(dialect: RowDialect, edge: Edge, rows: Condition, onlyWaiting = false): Followers {
+  const { parent, child, action } = edge;
+  const waits = (stamp: string): string => `${stamp} = ${dialect.concat(FORMER_ID, `'${WAITS}'`)}`;
+  const write = beneath(
+    edge,
+    parent,
+    rows,
+    `, ${formerIdSql(parent, PARENT)} AS keepsake_id`,
+    parent === child,
+  );
+  return followers(child, write, action === "CASCADE" && !onlyWaiting ? ofSameDeletion : waits);
+}
+
+/** The owned targets that were taken with the rows. */
+export function targetsOf(pointer: Pointer, rows: Condition): Followers {
+  const { source, target, key } = pointer;
+  const { from, holder } = pointerFrom(pointer, PARENT);
+  const select = `SELECT DISTINCT ${keyColumns(key.columns, holder)}, ${formerIdSql(source, PARENT)} AS keepsake_id FROM ${from} WHERE ${rows(PARENT)}`;
+  return followers(target, joinedTo(target.entity, key.referenced, select, true), ofSameDeletion);
+}
