@@ -14,6 +14,7 @@ import type { DataSource } from "typeorm";
 import {
   Filter,
   FilterError,
+  InvalidValueError,
   OrphanRemoval,
   SoftDelete,
   trash,
@@ -205,6 +206,26 @@ describeEachDatabase("tenants", (db) => {
       [1, "x"],
       [2, ""],
     ]);
+  });
+
+  if (db.isMysqlFamily) {
+    it("refuses INSERT IGNORE with an upsert, which would go past that guard", async () => {
+      const upsert = () =>
+        ds
+          .createQueryBuilder()
+          .insert()
+          .into(Order)
+          .values({ id: 1 })
+          .orIgnore()
+          .orUpdate(["note"], ["id"])
+          .execute();
+      await as(1, () => refusal(InvalidValueError, upsert));
+    });
+  }
+
+  it("does not follow the links of the other tenant's row", async () => {
+    await raw(ds, `INSERT INTO "order_label" ("orderId", "labelId") VALUES (2, 1)`);
+    expect(await as(1, () => ds.createQueryBuilder().relation(Order, "labels").of(2).loadMany())).to.eql([]);
   });
 
   it("never orphans what a filter hid, and cascades past filters", async () => {

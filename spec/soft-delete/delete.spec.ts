@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { DateTime } from "luxon";
-import { EntityManager, In, Not } from "typeorm";
+import { EntityManager, In, MoreThan, Not } from "typeorm";
 import type { DataSource } from "typeorm";
 import {
   InvalidValueError,
@@ -241,6 +241,11 @@ describeEachDatabase("deleting and restoring", (db) => {
     const first = members().createQueryBuilder("m").select("MIN(m.id)").getQuery();
     await members().createQueryBuilder().delete().where(`id IN (${first})`).execute();
     expect(await markedIds(ds, "member")).to.eql([1, 3]);
+  });
+
+  it("deletes by an operator on a key that is no property", async () => {
+    await members().delete({ team: { id: MoreThan(1) } });
+    expect(await markedIds(ds, "member")).to.eql([3]);
   });
 
   it("restores through update and save inside withDeleted, with the cascade", async () => {

@@ -101,6 +101,20 @@ describeEachDatabase("soft-delete mappings", (db) => {
     expect((await ds.driver.createSchemaBuilder().log()).upQueries).to.eql([]);
   });
 
+  if (db.isMysqlFamily) {
+    it("has no drift after a migration that was generated on a database of another name", async () => {
+      @Entity("code")
+      @SoftDelete()
+      @UniqueLive(["text"])
+      class Code extends Row {
+        @Column("varchar") text!: string;
+      }
+      const ds = await db.open({ entities: [Code] });
+      expect((await ds.query("UPDATE typeorm_metadata SET `schema` = 'elsewhere'")).affectedRows).to.equal(1);
+      expect((await ds.driver.createSchemaBuilder().log()).upQueries).to.eql([]);
+    });
+  }
+
   if (db.name === "mariadb") {
     it('creates a live key on MariaDB under type "mysql"', async () => {
       @Entity("handle")

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import type { DataSource } from "typeorm";
 import { ParentDeletedError, RowDeletedError, withDeleted } from "../../lib";
-import { describeEachDatabase, statementsOf } from "../support/databases";
+import { describeEachDatabase, rejection, statementsOf } from "../support/databases";
 import { idsOf, markedIds, refusal, seed, storedRows } from "../support/rows";
 import { entities, Fan, Logo, Member, Motto, Post, reset, Seat, Tag, Team } from "./entities";
 
@@ -204,6 +204,17 @@ describeEachDatabase("saving around deleted rows", (db) => {
     await ds.manager.restore(Member, 1);
     await ds.manager.save(Object.assign(member, { name: "edited" }));
     expect(await markedIds(ds, "member")).to.eql([]);
+  });
+
+  it("drops the same rows when a save is rolled back and tried again with the same object", async () => {
+    const loaded = await team(1, "members");
+    loaded.members = [];
+    await rejection(
+      ds.transaction((manager) => manager.save(loaded).then(() => Promise.reject(new Error("again")))),
+    );
+    expect(await markedIds(ds, "member")).to.eql([]);
+    await ds.transaction((manager) => manager.save(loaded));
+    expect(await markedIds(ds, "member")).to.eql([1, 2]);
   });
 
   it("sends no write for an unchanged entity", async () => {

@@ -188,7 +188,7 @@ for (const timeZone of ["+08:00", "America/New_York"]) {
         "Asia/Tokyo",
       ]);
       // TypeORM 0.3 takes any transformed Date for a change.
-      const unchanged = process.env.TYPEORM === "0.3" ? { ...row, at: undefined } : row;
+      const unchanged = process.env.TYPEORM?.startsWith("0.3") ? { ...row, at: undefined } : row;
       expect(await updatesOf(dataSource, () => kept.save(unchanged))).to.deep.equal([]);
     });
   });

@@ -3,14 +3,8 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { rowDialect } from "../../dialect/rows";
 import { describeProblem } from "../../errors";
 import type { BuiltMapping } from "../../typeorm/mapping";
-import {
-  addColumn,
-  addIndex,
-  declareGeneratedPortably,
-  dropOneToOneUnique,
-  holdersOf,
-  inherits,
-} from "../../typeorm/rows/schema";
+import { manageGeneratedColumn } from "../../typeorm/rows/generated-column";
+import { addColumn, addIndex, dropOneToOneUnique, holdersOf, inherits } from "../../typeorm/rows/schema";
 import { familyOf, rootOf } from "../../typeorm/rows/sql/names";
 import type { Marker, Table } from "../model";
 import { notesOf } from "./notes";
@@ -60,8 +54,9 @@ export function applyLiveKeys(mapping: BuiltMapping, table: Table): Columns[] {
 
 function addLiveFlag(entity: EntityMetadata, marker: Marker): ColumnMetadata {
   const asExpression = `CASE WHEN ${marker.liveSql(undefined)} THEN 1 END`;
-  declareGeneratedPortably(entity.connection);
-  return addColumn(entity, LIVE_FLAG, { type: "tinyint", asExpression, generatedType: "VIRTUAL" }, true);
+  return manageGeneratedColumn(
+    addColumn(entity, LIVE_FLAG, { type: "tinyint", asExpression, generatedType: "VIRTUAL" }, true),
+  );
 }
 
 function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey[] {

@@ -1,5 +1,5 @@
 import { UpdateValuesMissingError } from "typeorm";
-import type { ColumnOptions, DataSource, Driver, EntityMetadata, ObjectLiteral } from "typeorm";
+import type { ColumnOptions, EntityMetadata, ObjectLiteral } from "typeorm";
 import { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { IndexMetadata } from "typeorm/metadata/IndexMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
@@ -47,20 +47,6 @@ function newColumn(
   const { connection, target } = entity;
   const given = { connection, entityMetadata: entity, args: { target, propertyName, mode, options } };
   return new ColumnMetadata(given).build(connection);
-}
-
-const portableDrivers = new WeakSet<Driver>();
-
-/** `type: "mysql"` is often pointed at MariaDB, which refuses the NULL that TypeORM then puts after a generated column. */
-export function declareGeneratedPortably({ driver, options }: DataSource): void {
-  if (options.type !== "mysql" || portableDrivers.has(driver)) return;
-  portableDrivers.add(driver);
-  const create = driver.createQueryRunner.bind(driver);
-  function buildCreateColumnSql(this: object, ...args: unknown[]): string {
-    const stock = Object.getPrototypeOf(this) as { buildCreateColumnSql(...args: unknown[]): string };
-    return stock.buildCreateColumnSql.apply(this, args).replace(/\) VIRTUAL NULL$/, ") VIRTUAL");
-  }
-  driver.createQueryRunner = (mode) => Object.assign(create(mode), { buildCreateColumnSql });
 }
 
 /** Keeps a column from costing a query after each insert. */

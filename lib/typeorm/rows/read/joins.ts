@@ -2,7 +2,7 @@ import { DriverUtils } from "typeorm/driver/DriverUtils";
 import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
 import { stateOf } from "../builder-state";
 import type { Builder } from "../builder-state";
-import { canHide, requiredRules, visibleEndSql, visibleLinkSql, visibleSql } from "../hiding";
+import { canHide, requiredRules, visibleEndSql, visibleEndsSql, visibleLinkSql, visibleSql } from "../hiding";
 import type { Scope } from "../scope";
 import { allOf } from "../sql/names";
 import { junctionKeys } from "../sql/where";
@@ -25,6 +25,9 @@ export function withJoinConditions(builder: Builder, scope: Scope, render: () =>
 function targetCondition(builder: Builder, join: JoinAttribute, scope: Scope): string | undefined {
   const { metadata, relation, alias } = join;
   if (!metadata || alias.subQuery) return undefined;
+  const name = builder.escape(alias.name);
+  if (metadata.isJunction)
+    return allOf([visibleSql(metadata, name, scope), visibleEndsSql(metadata, name, scope, requiredRules)]);
   // To load a to-one, TypeORM joins its owner, which the caller holds already and which may be hidden.
   const via = stateOf(builder)?.via;
   const isOwner =
@@ -32,7 +35,7 @@ function targetCondition(builder: Builder, join: JoinAttribute, scope: Scope): s
     via?.isWithJoinColumn &&
     via.entityMetadata.target === metadata.target &&
     !join.mapToProperty;
-  return visibleSql(metadata, builder.escape(alias.name), scope, {
+  return visibleSql(metadata, name, scope, {
     via: relation,
     only: isOwner ? requiredRules : undefined,
   });

@@ -30,18 +30,19 @@ export function hideRelationIds(builder: Builder, scope: Scope): void {
   const map = builder.expressionMap;
   const counts = (map as { relationCountAttributes?: LoadedByQuery[] }).relationCountAttributes ?? [];
   for (const attribute of [...map.relationIdAttributes, ...counts]) {
-    if (!attribute.relation.isWithJoinColumn) loadInScope(attribute, scope);
+    if (!attribute.relation.isWithJoinColumn) loadInScope(attribute, scope, map.cache);
   }
   for (const attribute of map.relationIdAttributes) {
     if (hidesKey(builder, attribute) && !scope.lifts) readVisibleKey(attribute);
   }
 }
 
-function loadInScope(attribute: LoadedByQuery, scope: Scope): void {
+function loadInScope(attribute: LoadedByQuery, scope: Scope, cache: boolean | undefined): void {
   const given = attribute.queryBuilderFactory;
   const own = given && usersFactories.has(given) ? usersFactories.get(given) : given;
   const factory: Factory = (builder) => {
     setState(builder, { scope, via: attribute.relation });
+    if (cache === false) builder.cache(false);
     // Deleted rows may hold the key of a one-to-one beside the live one, and TypeORM takes the first.
     const soft =
       scope.deleted && attribute.relation.isOneToOne && softRowsOf(attribute.relation.inverseEntityMetadata);

@@ -8,7 +8,7 @@ import { UNHIDDEN } from "../scope";
 import type { Scope } from "../scope";
 import type { Session } from "../session";
 import { idText, keyOf } from "../sql/keys";
-import { ownName } from "../sql/names";
+import { allOf, ownName } from "../sql/names";
 import { keySelection, narrowed } from "../sql/selection";
 import { EVENTS } from "../write/criteria-change";
 import type { Action } from "../write/criteria-change";
@@ -22,6 +22,8 @@ export interface InHand {
   readonly row: ObjectLiteral;
   /** The value that the caller set the marker to. */
   readonly marker?: unknown;
+  /** A further condition on the row, on its table's own name. */
+  readonly where?: string;
 }
 
 export interface InHandOptions {
@@ -80,9 +82,13 @@ export async function changeInHand(
 function selectionsOf(roots: readonly InHand[], scope: Scope): Roots[] {
   return [...groupBy(roots, ({ entity }) => entity)].flatMap(([entity, items]) => {
     const inside = visibleSql(entity, ownName(entity), scope, { only: scopeRules });
-    return [...groupBy(items, ({ marker }) => marker)].map(([marker, rows]) => {
+    // Rows that were given different times are still one deletion, and one statement.
+    const kindOf = ({ marker, where }: InHand): unknown =>
+      where ?? (typeof marker === "object" ? undefined : marker);
+    return [...groupBy(items, kindOf).values()].map((rows) => {
+      const { marker, where } = rows[0]!;
       const keys = rows.map(({ row }) => keyOf(entity, row) ?? refuseWithoutId(entity));
-      return { entity, marker, selection: narrowed(keySelection(entity, keys), inside) };
+      return { entity, marker, selection: narrowed(keySelection(entity, keys), allOf([where, inside])) };
     });
   });
 }

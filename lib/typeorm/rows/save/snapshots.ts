@@ -8,6 +8,8 @@ interface Snapshot {
   deleted?: boolean;
   origin?: Scope;
   readonly related: Map<string, readonly unknown[]>;
+  /** What its last save dropped, if that was in a transaction of the caller's. */
+  uncommitted?: Map<string, readonly unknown[]>;
 }
 
 const snapshots = new WeakMap<object, Snapshot>();
@@ -37,6 +39,15 @@ export function rememberRelated(row: object, relation: RelationMetadata, value: 
   const related = [...relatedList(relation, value)];
   snapshotOf(row).related.set(relation.propertyPath, related);
   if (Array.isArray(value)) arraySnapshots.set(value, related);
+}
+
+/** A save in the caller's transaction may be rolled back, and tried again with the same object. */
+export function rememberUncommitted(
+  row: object,
+  relation: RelationMetadata,
+  dropped: readonly unknown[],
+): void {
+  (snapshotOf(row).uncommitted ??= new Map()).set(relation.propertyPath, dropped);
 }
 
 export function rememberDeleted(row: object, deleted: boolean | undefined): void {
@@ -94,6 +105,13 @@ export function loadedRelated(
   const value = relatedValue(relation, row);
   const own = snapshots.get(row)?.related.get(relation.propertyPath);
   return own ?? (Array.isArray(value) ? arraySnapshots.get(value) : undefined);
+}
+
+/** All that the caller can have taken out of the relation. */
+export function seenRelated(row: ObjectLiteral, relation: RelationMetadata): readonly unknown[] | undefined {
+  const loaded = loadedRelated(row, relation);
+  const uncommitted = snapshots.get(row)?.uncommitted?.get(relation.propertyPath);
+  return loaded && uncommitted ? [...loaded, ...uncommitted] : loaded;
 }
 
 export function wasDeleted(row: object): boolean {

@@ -169,20 +169,23 @@ function builderSql(
   alias: string,
   rules: WhereRules,
 ): string {
-  const builder = entity.connection.createQueryBuilder(entity.target, SCRATCH) as unknown as WhereBuilder;
-  const path =
-    column.isVirtual && column.relationMetadata ? column.relationMetadata.propertyPath : column.propertyPath;
+  // A key that is no property takes the operators of the column that it points to.
+  const like = (column.isVirtual && column.referencedColumn) || column;
+  const owner = like === column ? entity : like.entityMetadata;
+  const builder = owner.connection.createQueryBuilder(owner.target, SCRATCH) as unknown as WhereBuilder;
   // TypeORM applies a transformer to the operator itself.
   const copy = InstanceChecker.isFindOperator(value) ? copyOperator(value) : value;
-  const where = path.split(".").reduceRight((inner, key) => ({ [key]: inner }), copy);
-  const sql = builder.replacePropertyNamesForTheWholeQuery(builder.buildWhere(where, entity, SCRATCH));
+  const where = like.propertyPath.split(".").reduceRight((inner, key) => ({ [key]: inner }), copy);
+  const sql = builder.replacePropertyNamesForTheWholeQuery(builder.buildWhere(where, owner, SCRATCH));
   const parameters = builder.getParameters();
   if (Object.values(parameters).includes(undefined)) {
     throw rules.refuse(subjectOf(column), "the value to match is undefined", "Give a value");
   }
+  const own = (): string => columnSql(column, alias);
   return portable(sql, parameters)
-    .replaceAll(builder.escape(SCRATCH), alias)
-    .replaceAll(`${SCRATCH}.${path}`, columnSql(column, alias));
+    .replaceAll(columnSql(like, builder.escape(SCRATCH)), own)
+    .replaceAll(`${SCRATCH}.${like.propertyPath}`, own)
+    .replaceAll(builder.escape(SCRATCH), () => alias);
 }
 
 function copyOperator(value: unknown): unknown {

@@ -25,6 +25,7 @@ import type { Criteria, WriteBuilder } from "./steps";
 
 export interface DeleteBuilder extends WriteBuilder<DeleteResult>, Criteria {
   createReturningExpression(type: string): string;
+  createWhereClausesExpression(clauses: unknown[]): string;
 }
 
 const actionOf = ({ expressionMap }: DeleteBuilder): Action =>
@@ -61,6 +62,15 @@ function softSelection(builder: DeleteBuilder): Selection {
       subject,
       "TypeORM drops the joins of a delete or a restore, which would reach other rows",
       "Use a subquery in the condition",
+    );
+  }
+  // TypeORM refuses this itself only from 0.3.31 and 1.1.
+  const { wheres } = builder.expressionMap;
+  if (wheres.length > 0 && ["", "1=1"].includes(builder.createWhereClausesExpression(wheres))) {
+    throw new InvalidValueError(
+      subject,
+      "the criteria are empty",
+      "Give a condition, or leave where() out to reach every row",
     );
   }
   const selection = selectionOf(builder, writableSql(builder, writeScope(builder), scopeRules));

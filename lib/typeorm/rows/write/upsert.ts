@@ -1,7 +1,7 @@
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { driverError, rowDialect } from "../../../dialect/rows";
-import { FilterError } from "../../../errors";
+import { FilterError, InvalidValueError } from "../../../errors";
 import { mainEntity } from "../builder-state";
 import type { Builder } from "../builder-state";
 import { requiredRules, visibleSql } from "../hiding";
@@ -39,7 +39,7 @@ function upsertScope(builder: Builder, entity: EntityMetadata, scope: Scope): Sc
 
 /** Makes the statement name the partial index of its key, and keep off hidden rows. */
 export function withUpsertGuard(builder: Builder, scope: Scope, sql: string): string {
-  const { onUpdate, onConflict, mainAlias } = builder.expressionMap as Builder["expressionMap"] & {
+  const { onUpdate, onIgnore, onConflict, mainAlias } = builder.expressionMap as Builder["expressionMap"] & {
     onConflict?: string;
   };
   const entity = mainEntity(builder)!;
@@ -66,6 +66,13 @@ export function withUpsertGuard(builder: Builder, scope: Scope, sql: string): st
   const isAliased = sql.includes(` AS "${mainAlias!.name}"(`);
   const alias = isAliased ? builder.escape(mainAlias!.name) : ownName(entity);
   const visible = visibleSql(entity, alias, upsertScope(builder, entity, scope));
+  if (visible && onIgnore && dialect.upsertMatchesAnyKey) {
+    throw new InvalidValueError(
+      { entity: entity.name },
+      "orIgnore() would switch off the guard that keeps orUpdate() off hidden rows",
+      "Use one of the two",
+    );
+  }
   return visible
     ? dialect.guardUpsert(guarded, visible, columnSql(entity.primaryColumns[0]!, alias))
     : guarded;

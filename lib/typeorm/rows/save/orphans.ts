@@ -1,0 +1,111 @@
+import type { ObjectLiteral } from "typeorm";
+import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import { Subject } from "typeorm/persistence/Subject";
+import { relationPolicies } from "../policy";
+import { keyConditions, keyText } from "../sql/keys";
+import { ownName } from "../sql/names";
+import { isSoft, rowName } from "./plan";
+import type { Plan } from "./plan";
+import { storedKey, targetId } from "./sides";
+import type { Side } from "./sides";
+import { loadedRelated, relatedList, relatedValue } from "./snapshots";
+
+/** The rows that this save gives to an owner, from either side, by the key that does it. */
+export function movedRows({ subjects }: Plan): Set<string> {
+  const moved = new Set<string>();
+  for (const { metadata, entity: row } of subjects) {
+    for (const relation of row ? metadata.relations : []) {
+      if (relation.isManyToMany || relation.isWithJoinColumn) continue;
+      for (const target of relatedList(relation, relatedValue(relation, row!)))
+        moved.add(moveName(relation, target));
+    }
+  }
+  return moved;
+}
+
+function moveName(relation: RelationMetadata, target: unknown): string {
+  return `${relation.inverseRelation?.propertyPath} ${rowName(relation.inverseEntityMetadata, target)}`;
+}
+
+/** Whether the caller pointed the target's own key at another owner. */
+function pointsElsewhere({ subject, relation }: Side, target: unknown): boolean {
+  const key = relation.inverseRelation;
+  if (!key || typeof target !== "object" || target === null) return false;
+  const row = target as ObjectLiteral;
+  const [owner] = relatedList(key, relatedValue(key, row));
+  if (owner !== undefined && targetId(key, owner) !== targetId(key, subject.databaseEntity)) return true;
+  return key.joinColumns.some((column) => {
+    const value: unknown = column.isVirtual || column.embeddedMetadata ? undefined : row[column.propertyName];
+    return (
+      value !== undefined &&
+      value !== null &&
+      keyText([value]) !== keyText([column.referencedColumn?.getEntityValue(subject.databaseEntity!)])
+    );
+  });
+}
+
+/** The dropped targets that no other owner takes. */
+export function stayingBehind(plan: Plan, side: Side, moved: ReadonlySet<string>): unknown[] {
+  const { subject, relation, dropped } = side;
+  // The owner's own deletion takes them, and its restore brings them back.
+  const goesWithOwner =
+    relationPolicies.get(relation)?.follows === "always" &&
+    plan.marked.some(({ row }) => row === subject.entity);
+  if (dropped.length === 0 || goesWithOwner) return [];
+  const saved = plan.subjects.filter(
+    (other) => other.metadata.tablePath === relation.inverseEntityMetadata.tablePath,
+  );
+  const objects = [
+    ...(loadedRelated(subject.entity!, relation) ?? []),
+    ...saved.map((other) => other.entity),
+  ];
+  const gone = new Set(
+    objects.filter((object) => pointsElsewhere(side, object)).map((object) => targetId(relation, object)),
+  );
+  return dropped.filter(
+    (target) => !moved.has(moveName(relation, target)) && !gone.has(targetId(relation, target)),
+  );
+}
+
+/** Plans the deletion of a detached target. False if TypeORM's own handling is right for it. */
+export function takeOrphan(
+  plan: Plan,
+  { subject, relation, held }: Side,
+  target: unknown,
+  loaded: unknown,
+): boolean {
+  const key = relation.inverseRelation;
+  if (relation.isManyToMany || !key) return false;
+  const entity = relation.inverseEntityMetadata;
+  const action = key.orphanedRowAction;
+  const isDeleted =
+    action === "delete" ||
+    action === "soft-delete" ||
+    (action === "nullify" && key.joinColumns.some((column) => !column.isNullable));
+  if (
+    !relationPolicies.get(relation)?.owned &&
+    !(isSoft(entity) && isDeleted && (relation.isOneToMany || held.size === 0))
+  )
+    return false;
+
+  const row = (typeof loaded === "object" ? loaded : target) as ObjectLiteral;
+  // Another writer may move it before this save takes its lock.
+  const [ofOwner] = keyConditions(key.joinColumns, [storedKey(key, subject.databaseEntity!)]);
+  if (isSoft(entity))
+    plan.orphans.push({
+      entity: entity.findInheritanceMetadata(row),
+      row,
+      where: ofOwner?.(ownName(entity)),
+    });
+  else if (relation.isOneToOne) plan.replaced.push({ entity, row });
+  else
+    plan.subjects.push(
+      new Subject({
+        metadata: entity,
+        parentSubject: subject,
+        identifier: target as ObjectLiteral,
+        mustBeRemoved: true,
+      }),
+    );
+  return true;
+}
