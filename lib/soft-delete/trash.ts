@@ -142,7 +142,8 @@ export class Trash {
    * const { counts, skipped } = await trash(dataSource).purge(Team, { olderThan: { days: 90 } });
    */
   async purge(entity: EntityTarget<ObjectLiteral>, options: PurgeOptions = {}): Promise<Purged> {
-    return purge(this.manager, this.softEntity(entity).metadata, options);
+    const { manager } = this;
+    return purge(manager, manager.connection.getMetadata(entity), options);
   }
 
   /** Read at each call: a transaction library may swap it. */

@@ -1,4 +1,9 @@
-import type { PurgeDialect } from "./dialect";
+import type { PurgeDialect, TableName } from "./dialect";
+
+/** The table's oid, or null. It takes the parameters `namespace` and `name`. */
+export function relationSql({ namespace }: TableName): string {
+  return `to_regclass(${namespace ? "quote_ident(:namespace) || '.' || " : ""}quote_ident(:name))`;
+}
 
 export const postgres: PurgeDialect = {
   // Under an older snapshot, the foreign key's own check fails the transaction.
@@ -27,7 +32,7 @@ export const postgres: PurgeDialect = {
          CASE WHEN t.typtype = 'e' THEN 'text' WHEN item.typtype = 'e' THEN 'text[]'
            ELSE format_type(a.atttypid, a.atttypmod) END AS type
        FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid LEFT JOIN pg_type item ON item.oid = t.typelem
-       WHERE a.attrelid = to_regclass(${namespace ? "quote_ident(:namespace) || '.' || " : ""}quote_ident(:name))
+       WHERE a.attrelid = ${relationSql({ namespace, name })}
          AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum`,
       { namespace, name },
     ),

@@ -1,16 +1,14 @@
 import type { EntityMetadata } from "typeorm";
-import type { Query } from "../../dialect/purge";
-import { Session, withRunner } from "../../typeorm/rows/session";
 import type { Connection } from "../../typeorm/rows/session";
 import { tableSql } from "../../typeorm/rows/sql/names";
 import { PARENT } from "../cascade/sql";
-import { tableOf } from "../model";
 import { Archive } from "./archive";
 import { checkOptions, cutoffOf, DEFAULT_BATCH_SIZE } from "./options";
 import type { Purged, PurgeOptions } from "./options";
 import { Plan } from "./plan";
 import { unmappedReferences } from "./references";
-import { queryOf } from "./rows";
+import { queryOn } from "./rows";
+import { softTableOf } from "./soft-table";
 import { Sweep } from "./sweep";
 import { Tally } from "./tally";
 
@@ -19,24 +17,26 @@ export async function purge(
   entity: EntityMetadata,
   options: PurgeOptions,
 ): Promise<Purged> {
-  checkOptions(entity.name, options);
-  const { batchSize = DEFAULT_BATCH_SIZE, dryRun, onProgress, signal } = options;
-  const plan = new Plan(entity, cutoffOf(tableOf(entity)!, options), batchSize);
-  // Before any SQL, since it throws for a required filter that is not set.
-  const asked = plan.askedSql(PARENT);
-
-  // A connection for each statement: none is held while `onProgress` runs.
-  const query: Query = (sql, parameters) =>
-    withRunner(source, (runner) => queryOf(new Session(source.connection, runner))(sql, parameters));
+  const plan = planOf(entity, options);
+  const { dryRun, onProgress, signal } = options;
+  const query = queryOn(source);
   const archive = options.archive ? await Archive.open(query, plan.root) : undefined;
   plan.addReferences(await unmappedReferences(query, plan.tables));
 
-  const [due] = onProgress
-    ? await query<{ count: unknown }>(
-        `SELECT COUNT(*) AS count FROM ${tableSql(entity)} ${PARENT} WHERE ${asked}`,
-      )
-    : [];
-  const tally = new Tally(plan, Number(due?.count ?? 0));
+  const tally = new Tally(plan, onProgress ? await countDue(source, plan) : 0);
   await new Sweep({ source, query, plan, archive, tally, dryRun, onProgress, signal }).run();
   return tally.result;
+}
+
+export function planOf(entity: EntityMetadata, options: PurgeOptions): Plan {
+  const table = softTableOf(entity);
+  checkOptions(entity.name, options);
+  return new Plan(entity, cutoffOf(table, options), options.batchSize ?? DEFAULT_BATCH_SIZE);
+}
+
+/** The rows that the purge would start from. */
+export async function countDue(source: Connection, plan: Plan): Promise<number> {
+  const sql = `SELECT COUNT(*) AS count FROM ${tableSql(plan.entity)} ${PARENT} WHERE ${plan.askedSql(PARENT)}`;
+  const [row] = await queryOn(source)<{ count: unknown }>(sql);
+  return Number(row!.count);
 }

@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from "typeorm";
 import type { Query } from "../../dialect/purge";
-import type { Session } from "../../typeorm/rows/session";
+import { Session, withRunner } from "../../typeorm/rows/session";
+import type { Connection } from "../../typeorm/rows/session";
 import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
 import type { Condition, Key } from "../../typeorm/rows/sql/keys";
 import { columnSql, tableSql } from "../../typeorm/rows/sql/names";
@@ -33,6 +34,12 @@ export interface Path {
 
 export function queryOf(session: Session): Query {
   return <T>(sql: string, parameters?: ObjectLiteral) => session.rows(sql, parameters) as Promise<T[]>;
+}
+
+/** On the primary, with a connection for each statement: none is held while the caller's code runs. */
+export function queryOn(source: Connection): Query {
+  return (sql, parameters) =>
+    withRunner(source, (runner) => queryOf(new Session(source.connection, runner))(sql, parameters));
 }
 
 export function rowOf(table: Table, key: Key): Row {

@@ -1,0 +1,117 @@
+import { Command, CommanderError, Option } from "commander";
+import type { DataSource } from "typeorm";
+import { KeepsakeError } from "../errors";
+import { addFilter, addLift, parseAge, parseCount } from "./arguments";
+import { doctor } from "./doctor";
+import { CHECKS } from "./doctor/finding";
+import { graph } from "./graph";
+import { loadDataSource } from "./load";
+import { purge } from "./purge";
+import type { PurgeFlags } from "./purge";
+import { Secrets } from "./secrets";
+import { EXIT } from "./terminal";
+import type { Outcome, Terminal } from "./terminal";
+
+interface CommonFlags {
+  readonly dataSource: string;
+  readonly json?: boolean;
+}
+
+type Work = (dataSource: DataSource) => Promise<Outcome>;
+type Perform = (readOnly: boolean, work: Work) => Promise<void>;
+
+const EXIT_CODES = `
+Exit codes:
+  0    done, and doctor found nothing
+  1    doctor found something, or the purge was declined
+  2    wrong usage, or an error
+  130  the purge was interrupted`;
+
+/** Runs one command line, and gives its exit code. */
+export async function run(
+  args: readonly string[],
+  terminal: Terminal,
+  secrets = new Secrets(),
+): Promise<number> {
+  const { stdout, stderr } = terminal;
+  const printJson = (value: object): boolean => stdout.write(`${JSON.stringify(value, undefined, 2)}\n`);
+  let code: number = EXIT.ok;
+
+  const program = new Command("keepsake")
+    .description("Checks a TypeORM database for time zone and soft delete faults, and purges deleted rows.")
+    .requiredOption(
+      "-d, --dataSource <path>",
+      "the JavaScript or TypeScript file that exports your DataSource",
+    )
+    .option("--json", "print the result as JSON")
+    .addHelpText("afterAll", EXIT_CODES)
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({
+      writeOut: (text) => stdout.write(text),
+      writeErr: (text) => stderr.write(secrets.describe(text)),
+    })
+    .exitOverride();
+
+  addCommands(program, terminal, async (readOnly, work) => {
+    const flags = program.opts<CommonFlags>();
+    const dataSource = await loadDataSource(flags.dataSource, readOnly, secrets);
+    try {
+      const outcome = await work(dataSource);
+      if (flags.json) printJson(outcome.json);
+      else stdout.write(`${outcome.text}\n`);
+      code = outcome.code;
+    } finally {
+      if (dataSource.isInitialized) await dataSource.destroy();
+    }
+  });
+
+  try {
+    await program.parseAsync(args, { from: "user" });
+    return code;
+  } catch (error) {
+    if (error instanceof CommanderError && error.exitCode === 0) return EXIT.ok;
+    const message = secrets.describe(error);
+    const isUsage = error instanceof CommanderError;
+    if (!isUsage) stderr.write(`keepsake: ${message}\n`);
+    if (args.includes("--json"))
+      printJson({
+        error: { code: error instanceof KeepsakeError ? error.code : isUsage ? "USAGE" : "FAILED", message },
+      });
+    return EXIT.failed;
+  }
+}
+
+function addCommands(program: Command, terminal: Terminal, perform: Perform): void {
+  program
+    .command("doctor")
+    .description("report what could shift a time or lose a row; it only reads")
+    .addOption(new Option("--ignore <checks...>", "leave these checks out").choices(CHECKS))
+    .action(({ ignore = [] }: { ignore?: string[] }) =>
+      perform(true, (dataSource) => doctor(dataSource, ignore)),
+    );
+
+  program
+    .command("purge")
+    .description("physically remove an entity's deleted rows, and the deleted rows beneath them")
+    .argument("<Entity>", "the name of the entity, or of its table")
+    .option(
+      "--older-than <age>",
+      "only rows deleted longer ago, as in 90d, or before a date (default: all)",
+      parseAge,
+    )
+    .option("--archive", "copy each row to its archive table")
+    .option("--dry-run", "count, and write nothing")
+    .option("--batch-size <rows>", "rows per transaction (default: 1000)", parseCount)
+    .option("--filter <name.parameter=value>", "set a filter; may be repeated", addFilter)
+    .option("--lift <name>", "lift a filter; may be repeated", addLift)
+    .option("--without-restrictions", "lift every @Restriction")
+    .option("-y, --yes", "do not ask")
+    .action((entity: string, flags: PurgeFlags) =>
+      perform(flags.dryRun ?? false, (dataSource) => purge(dataSource, entity, flags, terminal)),
+    );
+
+  program
+    .command("graph")
+    .description("print what a delete cascades to, as Mermaid; it needs no connection")
+    .action(() => perform(true, graph));
+}
