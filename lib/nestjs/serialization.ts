@@ -44,6 +44,8 @@ function declareColumns(transformer: Transformer, entity: EntityMetadata): void 
     const target = column.embeddedMetadata?.type ?? entity.target;
     // A foreign key shares its property with the relation.
     if (!kind || column.isVirtual || typeof target !== "function") continue;
+    // A single-table parent lists its children's columns too, and each child has its own turn.
+    if (typeof column.target === "function" && column.target.prototype instanceof target) continue;
     if (hasOwnRule(transformer, target, column.propertyName)) continue;
     declareLuxonType(transformer, target, column.propertyName, kind);
   }

@@ -7,7 +7,7 @@ import { Allow, IsDefined } from "class-validator";
 import { DateTime, Duration, IANAZone } from "luxon";
 import type { Zone } from "luxon";
 import request from "supertest";
-import { Column, DataSource, Entity, PrimaryColumn } from "typeorm";
+import { ChildEntity, Column, DataSource, Entity, PrimaryColumn, TableInheritance } from "typeorm";
 import { DurationColumn, InstantColumn, InvalidValueError, PeriodColumn, SoftDelete } from "../../lib";
 import { ZoneColumn, ZonedDateTimeColumn, zoneTransformer } from "../../lib";
 import { jsonReplacer, KeepsakeModule, LuxonType } from "../../lib/nestjs";
@@ -43,6 +43,18 @@ class Concert extends Scheduled {
   @Expose() get endsAt() {
     return this.startsAt?.plus(this.length);
   }
+}
+
+@Entity()
+@TableInheritance({ column: { type: "varchar", name: "kind" } })
+class Ticket {
+  @PrimaryColumn("integer") id!: number;
+}
+
+@ChildEntity()
+class SeasonTicket extends Ticket {
+  @InstantColumn({ nullable: true }) validFrom!: DateTime;
+  @InstantColumn({ nullable: true }) @Transform(({ value }) => value.year) validTo!: DateTime;
 }
 
 class Summary {
@@ -99,7 +111,10 @@ describeEachDatabase("NestJS: Luxon values and JSON", (db) => {
   }
 
   before(async () => {
-    const imports = [await typeOrmModule(db, { entities: [Concert] }), KeepsakeModule.forRoot()];
+    const imports = [
+      await typeOrmModule(db, { entities: [Concert, Ticket, SeasonTicket] }),
+      KeepsakeModule.forRoot(),
+    ];
     const started = await startApp(db, { imports, controllers: [Serialized, Plain] });
     url = started.url;
     dataSource = started.app.get(DataSource);
@@ -181,6 +196,12 @@ describeEachDatabase("NestJS: Luxon values and JSON", (db) => {
   it("leaves a property with its own @Transform alone", async () => {
     const concert = Object.assign(await load(), { soldAt: DateTime.fromMillis(5) });
     expect(instanceToPlain(concert).soldAt).to.equal(5);
+
+    const ticket = Object.assign(new SeasonTicket(), {
+      validFrom: DateTime.utc(2025),
+      validTo: DateTime.utc(2026),
+    });
+    expect(instanceToPlain(ticket)).to.eql({ validFrom: "2025-01-01T00:00:00.000Z", validTo: 2026 });
   });
 });
 
