@@ -3,20 +3,22 @@ import fc from "fast-check";
 import { describeEachDatabase } from "../support/databases";
 import { emptyTables } from "../support/rows";
 import { histories, Run } from "./model/run";
-import { entitiesOf, schemas } from "./model/schema";
+import { entitiesOf, schemas, TANGLED } from "./model/schema";
 
-// For a longer search: MODEL_SEED=7 MODEL_SCHEMAS=500 npx mocha spec/cascade/model.spec.ts
+// For a longer search: MODEL_SEED=7 MODEL_SCHEMAS=500 MODEL_SHRINK=1 npx mocha spec/cascade/model.spec.ts
 const SEED = Number(process.env.MODEL_SEED ?? 20240229);
-const HISTORIES_PER_SCHEMA = 3;
 
 describeEachDatabase("the cascade against a model", (db) => {
   it("agrees after each step, and undoing every deletion brings back every row", async function () {
     this.timeout(0);
-    const count = Number(process.env.MODEL_SCHEMAS ?? (db.isSqlite ? 25 : 10));
+    const count = Number(process.env.MODEL_SCHEMAS ?? (db.isSqlite ? 15 : 4));
     const seed = SEED + db.name.length;
     const seen: Record<string, number> = {};
 
-    for (const [index, schema] of fc.sample(fc.noBias(schemas), { seed, numRuns: count }).entries()) {
+    for (const [index, schema] of [
+      TANGLED,
+      ...fc.sample(fc.noBias(schemas), { seed, numRuns: count }),
+    ].entries()) {
       db.enter();
       const ds = await db.open({ entities: entitiesOf(schema) });
       const property = fc.asyncProperty(fc.noBias(histories), async (history) => {
@@ -31,14 +33,14 @@ describeEachDatabase("the cascade against a model", (db) => {
           ds.subscribers.pop();
         }
       });
-      const { failed, errorInstance } = await fc.check(property, {
-        seed: seed + index,
-        numRuns: HISTORIES_PER_SCHEMA,
-        // Bounds the shrinking.
-        interruptAfterTimeLimit: 10_000,
-      });
-      await db.leave();
-      if (failed) throw errorInstance ?? new Error("No history ran in time");
+      await fc
+        .assert(property, {
+          seed: seed + index,
+          numRuns: schema === TANGLED ? 6 : 2,
+          // Shrinking takes minutes, and the error lists the steps.
+          endOnFailure: !process.env.MODEL_SHRINK,
+        })
+        .finally(() => db.leave());
     }
 
     // A search that never reached these would prove little.

@@ -20,6 +20,8 @@ export interface LockedCount {
   /** The alias whose rows must be locked. */
   readonly alias: string;
   readonly exclusive?: boolean;
+  /** Whether `alias` is the last table of a join, and has an index to be looked up in. */
+  readonly lookedUp?: boolean;
 }
 
 /** What soft delete and filters need to know of a database. */

@@ -1,5 +1,5 @@
 import { flag, quoted } from "./dialect";
-import type { RowDialect } from "./dialect";
+import type { JoinedWrite, RowDialect } from "./dialect";
 
 const ER_DUP_ENTRY = 1062;
 const ER_LOCK_DEADLOCK = 1213;
@@ -11,6 +11,14 @@ const ER_CHECKREAD = 1020;
 const SHARE_LOCK = " LOCK IN SHARE MODE";
 const ON_DUPLICATE = " ON DUPLICATE KEY UPDATE ";
 
+// On stale statistics the optimizer would scan, and lock, the whole table, at worst once for each parent. So the order
+// of the join is fixed, and MySQL is told to use an index. MariaDB reads the hint as a comment.
+const byIndex = (alias: string): string => `/*+ INDEX(${alias}) */ `;
+const hintFor = ({ table, indexed }: JoinedWrite): string =>
+  indexed ? byIndex(table.split(".").at(-1)!) : "";
+const joined = ({ table, source, on, indexed }: JoinedWrite): string =>
+  `${source} ${indexed ? "STRAIGHT_JOIN" : "JOIN"} ${table} ON ${on}`;
+
 /** MySQL and MariaDB. Nothing here uses what they differ in: `FOR SHARE`, expression indexes, recursive CTEs. */
 export const mysql: RowDialect = {
   shareLock: SHARE_LOCK,
@@ -21,14 +29,12 @@ export const mysql: RowDialect = {
   updateReadsItself: false,
   upsertMatchesAnyKey: true,
   arrayParameters: false,
-  // On stale statistics the optimizer would scan, and lock, the whole table.
-  joinedUpdate: ({ table, source, on, indexed }, set, where) =>
-    `UPDATE ${source} ${indexed ? "STRAIGHT_JOIN" : "JOIN"} ${table} ON ${on} SET ${set} WHERE ${where}`,
-  joinedDelete: ({ table, source, on, indexed }) =>
-    `DELETE ${table} FROM ${source} ${indexed ? "STRAIGHT_JOIN" : "JOIN"} ${table} ON ${on}`,
+  joinedUpdate: (write, set, where) => `UPDATE ${hintFor(write)}${joined(write)} SET ${set} WHERE ${where}`,
+  joinedDelete: (write) => `DELETE ${hintFor(write)}${write.table} FROM ${joined(write)}`,
   idCollation: { charset: "ascii", collation: "ascii_bin" },
-  lockedCount: ({ from, where, counted, exclusive }) =>
-    `SELECT SUM(${flag(counted)}) AS count FROM ${from} WHERE ${where}${exclusive ? " FOR UPDATE" : SHARE_LOCK}`,
+  lockedCount: ({ from, where, counted, alias, exclusive, lookedUp }) =>
+    `SELECT ${lookedUp ? `${byIndex(alias)}STRAIGHT_JOIN ` : ""}SUM(${flag(counted)}) AS count ` +
+    `FROM ${from} WHERE ${where}${exclusive ? " FOR UPDATE" : SHARE_LOCK}`,
   concat: (left, right) => `CONCAT(${left}, ${right})`,
   asText: (expression) => `CONCAT(${expression})`,
   losesDigits: (type) => ["bigint", "datetime", "timestamp"].includes(type),

@@ -33,6 +33,7 @@ export async function isBlocked(session: Session, edge: Edge, rows: Condition): 
     where: rows(CHILD),
     counted: staysDeleted(edge.parent, PARENT),
     alias: PARENT,
+    lookedUp: true,
   };
   return (await session.count(session.dialect.lockedCount(count))) > 0;
 }

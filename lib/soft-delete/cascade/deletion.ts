@@ -198,7 +198,13 @@ export class Deletion {
           // A locking read also sees the rows that were committed after the caller's snapshot.
           const where = `${rows(PARENT)} AND ${liveSql(edge.child, CHILD)}`;
           count += await session.count(
-            session.dialect.lockedCount({ from, where, counted: "1 = 1", alias: CHILD }),
+            session.dialect.lockedCount({
+              from,
+              where,
+              counted: "1 = 1",
+              alias: CHILD,
+              lookedUp: edge.constrained,
+            }),
           );
         }
         if (count > 0) blockers.push({ entity: edge.holder.name, property: edge.property, count });

@@ -45,6 +45,29 @@ export const schemas: fc.Arbitrary<Schema> = fc.integer({ min: 1, max: 4 }).chai
   });
 });
 
+/** Rows with several parents and owners, which few random schemas have enough of. */
+export const TANGLED: Schema = {
+  markers: ["TIMESTAMP", "DELETED", "ACTIVE"],
+  links: (
+    [
+      [1, 0, "CASCADE"],
+      [1, 0, "CASCADE", "children"],
+      [1, 0, "RESTRICT"],
+      [1, 1, "CASCADE"],
+      [1, 2, "KEEP", "target"],
+      [2, 0, "CASCADE"],
+    ] as const
+  ).map(([child, parent, action, owns], index) => ({
+    name: `link${index}`,
+    child,
+    parent,
+    action,
+    ownsTarget: owns === "target",
+    ownsChildren: owns === "children",
+    constrained: true,
+  })),
+};
+
 export const tableName = (table: number) => `node${table}`;
 
 export function entitiesOf({ markers, links }: Schema): Function[] {
