@@ -59,6 +59,7 @@ function checkInternals(dataSource: DataSource): void {
   requireInternals(SelectQueryBuilder.prototype, "SelectQueryBuilder", [
     ...select,
     "buildWhere",
+    "buildEscapedEntityColumnSelects",
     "loadRawResults",
     "executeEntitiesAndRawResults",
   ]);

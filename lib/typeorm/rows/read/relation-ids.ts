@@ -1,4 +1,4 @@
-import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
+import type { EntityMetadata, ObjectLiteral, SelectQueryBuilder } from "typeorm";
 import { DriverUtils } from "typeorm/driver/DriverUtils";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
@@ -75,13 +75,26 @@ function readVisibleKey(attribute: RelationIdAttribute): void {
   Object.setPrototypeOf(attribute, Object.create(prototype, { relation: { value: relation } }) as object);
 }
 
+export interface Selecting extends Builder {
+  buildEscapedEntityColumnSelects(alias: string, entity: EntityMetadata): SelectQuery[];
+}
+
+/** A partial select leaves the id out, and a column more would break its DISTINCT or GROUP BY. */
+function selectsKey(builder: Selecting, alias: string, { joinColumns }: RelationMetadata): boolean {
+  const { metadata } = builder.expressionMap.findAliasByName(alias);
+  const selected = builder.buildEscapedEntityColumnSelects(alias, metadata).map(({ aliasName }) => aliasName);
+  return joinColumns.some(({ databaseName }) =>
+    selected.includes(DriverUtils.buildAlias(builder.connection.driver, undefined, alias, databaseName)),
+  );
+}
+
 /** For each to-one relation id: the key if its row is visible, else null. */
-export function hiddenKeySelections(builder: Builder, scope: Scope): SelectQuery[] {
+export function hiddenKeySelections(builder: Selecting, scope: Scope): SelectQuery[] {
   if (scope.lifts) return [];
   const selections = new Map<string, string>();
   for (const attribute of builder.expressionMap.relationIdAttributes) {
-    if (!hidesKey(builder, attribute)) continue;
     const relation = stockRelations.get(attribute.relation) ?? attribute.relation;
+    if (!hidesKey(builder, attribute) || !selectsKey(builder, attribute.parentAlias, relation)) continue;
     const { joinColumns, inverseEntityMetadata: target } = relation;
     const owner = builder.escape(attribute.parentAlias);
     const end = "keepsake_end";

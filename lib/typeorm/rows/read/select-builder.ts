@@ -12,13 +12,14 @@ import { hasPlaceholders } from "../sql/portable";
 import { withScopedCacheId } from "./cache";
 import { keepOwnerOfHiddenTarget, withJoinConditions } from "./joins";
 import { hiddenKeySelections, hideRelationIds } from "./relation-ids";
+import type { Selecting } from "./relation-ids";
 
 interface Results {
   readonly raw: ObjectLiteral[];
   readonly entities: ObjectLiteral[];
 }
 
-export interface SelectBuilder extends Builder {
+export interface SelectBuilder extends Selecting {
   findOptions: FindManyOptions;
   readonly relationMetadatas: readonly unknown[];
   subQuery(): this;
