@@ -17,7 +17,7 @@ import { contents, expectNoDrift, expectRoundTrip, Plain, range, Soft } from "./
 class Address extends Soft {}
 @Entity()
 class Pin extends Soft {
-  @ManyToOne(() => Address, { onDelete: "CASCADE" }) address: Address;
+  @ManyToOne(() => Address, { onDelete: "CASCADE" }) address!: Address;
 }
 @Entity()
 class Label extends Soft {}
@@ -27,40 +27,40 @@ class Icon extends Plain {}
 class Region extends Soft {}
 @Entity()
 class Store extends Soft {
-  @ManyToOne(() => Address) @OrphanRemoval() address: Address | null;
-  @ManyToOne(() => Region, { cascade: true, onDelete: "CASCADE" }) region: Region | null;
-  @ManyToOne(() => Region, { onDelete: "CASCADE" }) depot: Region | null;
-  @ManyToMany(() => Label) @JoinTable() @OrphanRemoval() labels: Label[];
-  @OneToOne(() => Icon) @JoinColumn() @OrphanRemoval() icon: Icon | null;
-  @OneToMany(() => Hour, (hour) => hour.store, { cascade: true }) @OrphanRemoval() hours: Hour[];
-  @OneToMany(() => Lease, (lease) => lease.store, { cascade: true }) leases: Lease[];
+  @ManyToOne(() => Address) @OrphanRemoval() address!: Address | null;
+  @ManyToOne(() => Region, { cascade: true, onDelete: "CASCADE" }) region!: Region | null;
+  @ManyToOne(() => Region, { onDelete: "CASCADE" }) depot!: Region | null;
+  @ManyToMany(() => Label) @JoinTable() @OrphanRemoval() labels!: Label[];
+  @OneToOne(() => Icon) @JoinColumn() @OrphanRemoval() icon!: Icon | null;
+  @OneToMany(() => Hour, (hour) => hour.store, { cascade: true }) @OrphanRemoval() hours!: Hour[];
+  @OneToMany(() => Lease, (lease) => lease.store, { cascade: true }) leases!: Lease[];
 }
 @Entity()
 class Hour extends Plain {
-  @ManyToOne(() => Store, (store) => store.hours, { onDelete: "CASCADE" }) store: Store;
+  @ManyToOne(() => Store, (store) => store.hours, { onDelete: "CASCADE" }) store!: Store;
 }
 @Entity()
 class Lease extends Soft {
-  @ManyToOne(() => Store, (store) => store.leases, { onDelete: "RESTRICT" }) store: Store;
+  @ManyToOne(() => Store, (store) => store.leases, { onDelete: "RESTRICT" }) store!: Store;
 }
 @Entity()
 class Fine extends Plain {
-  @ManyToOne(() => Store) @OnSoftDelete("RESTRICT") store: Store;
+  @ManyToOne(() => Store) @OnSoftDelete("RESTRICT") store!: Store;
 }
 @Entity()
 class Review extends Soft {
-  @ManyToOne(() => Store, { onDelete: "CASCADE" }) @OnSoftDelete("KEEP") store: Store;
+  @ManyToOne(() => Store, { onDelete: "CASCADE" }) @OnSoftDelete("KEEP") store!: Store;
 }
 @Entity()
 class Draft extends Plain {
-  @ManyToOne(() => Store) @OnSoftDelete("DELETE") store: Store;
-  @ManyToOne(() => Draft) @OnSoftDelete("DELETE") basis: Draft;
-  @ManyToMany(() => Region) @JoinTable() regions: Region[];
+  @ManyToOne(() => Store) @OnSoftDelete("DELETE") store!: Store;
+  @ManyToOne(() => Draft) @OnSoftDelete("DELETE") basis!: Draft;
+  @ManyToMany(() => Region) @JoinTable() regions!: Region[];
 }
 /** An owner with no marker. */
 @Entity()
 class Parcel extends Plain {
-  @ManyToOne(() => Address) @OrphanRemoval() address: Address;
+  @ManyToOne(() => Address) @OrphanRemoval() address!: Address;
 }
 
 describeEachDatabase("what a relation does on a delete", (db) => {
@@ -218,25 +218,25 @@ describeEachDatabase("what a relation does on a delete", (db) => {
   it("lists at start-up each relation that could lose rows or cannot be followed", async () => {
     @Entity()
     class Bare extends Plain {
-      @OneToMany(() => Wrong, (wrong) => wrong.byOrm, { cascade: ["remove"] }) removed: unknown[];
-      @OneToMany(() => Wrong, (wrong) => wrong.onlyOwned) @OrphanRemoval() owned: unknown[];
-      @ManyToOne(() => Marked) @OnSoftDelete("CASCADE") unmarkable: unknown;
+      @OneToMany(() => Wrong, (wrong) => wrong.byOrm, { cascade: ["remove"] }) removed!: unknown[];
+      @OneToMany(() => Wrong, (wrong) => wrong.onlyOwned) @OrphanRemoval() owned!: unknown[];
+      @ManyToOne(() => Marked) @OnSoftDelete("CASCADE") unmarkable!: unknown;
     }
     @Entity()
     class Marked extends Soft {
-      @OneToMany(() => Wrong, (wrong) => wrong.disputed) @OnSoftDelete("KEEP") wrongs: unknown[];
-      @ManyToOne(() => Bare, { onDelete: "CASCADE" }) @OnSoftDelete("DELETE") accepted: Bare;
+      @OneToMany(() => Wrong, (wrong) => wrong.disputed) @OnSoftDelete("KEEP") wrongs!: unknown[];
+      @ManyToOne(() => Bare, { onDelete: "CASCADE" }) @OnSoftDelete("DELETE") accepted!: Bare;
     }
     @Entity()
     class Wrong extends Soft {
-      @ManyToOne(() => Bare, { onDelete: "CASCADE" }) byDatabase: Bare;
-      @ManyToOne(() => Bare, (bare) => bare.removed) byOrm: Bare;
-      @ManyToOne(() => Bare, (bare) => bare.owned) onlyOwned: Bare;
-      @ManyToOne(() => Marked, (marked) => marked.wrongs) @OnSoftDelete("RESTRICT") disputed: Marked;
-      @ManyToOne(() => Marked, { onDelete: "CASCADE" }) beneathDelete: Marked;
-      @ManyToOne(() => Marked) @OnSoftDelete("NULLIFY" as never) misspelt: Marked;
-      @ManyToMany(() => Marked) @JoinTable() @OnSoftDelete("CASCADE") links: Marked[];
-      @Column("integer") @OnSoftDelete("KEEP") plain: number;
+      @ManyToOne(() => Bare, { onDelete: "CASCADE" }) byDatabase!: Bare;
+      @ManyToOne(() => Bare, (bare) => bare.removed) byOrm!: Bare;
+      @ManyToOne(() => Bare, (bare) => bare.owned) onlyOwned!: Bare;
+      @ManyToOne(() => Marked, (marked) => marked.wrongs) @OnSoftDelete("RESTRICT") disputed!: Marked;
+      @ManyToOne(() => Marked, { onDelete: "CASCADE" }) beneathDelete!: Marked;
+      @ManyToOne(() => Marked) @OnSoftDelete("NULLIFY" as never) misspelt!: Marked;
+      @ManyToMany(() => Marked) @JoinTable() @OnSoftDelete("CASCADE") links!: Marked[];
+      @Column("integer") @OnSoftDelete("KEEP") plain!: number;
     }
     const { problems } = await refusal(MappingError, db.open({ entities: [Bare, Marked, Wrong] }));
     expect(problems.map(({ entity, property }) => `${entity}.${property}`)).to.have.members([

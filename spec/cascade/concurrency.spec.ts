@@ -26,7 +26,7 @@ class Crest extends Soft {}
 
 @Entity("club")
 class Club extends Soft {
-  @ManyToOne(() => Crest) @OrphanRemoval() crest: Crest;
+  @ManyToOne(() => Crest) @OrphanRemoval() crest!: Crest;
 }
 
 @Entity("legacy")
@@ -35,7 +35,7 @@ class Legacy extends Plain {}
 
 @Entity("heir")
 class Heir extends Soft {
-  @ManyToOne(() => Legacy, { onDelete: "CASCADE" }) legacy: Legacy;
+  @ManyToOne(() => Legacy, { onDelete: "CASCADE" }) legacy!: Legacy;
 }
 
 describeEachDatabase(
@@ -138,8 +138,7 @@ describeEachDatabase(
           it("S23 marks a target whose last two owners are deleted at once", async () => {
             await seed(ds, [Crest, [{ id: 1 }]], [Club, range(2).map((id) => ({ id, crest: { id: 1 } }))]);
             const remove = (id: number) => (manager: any) => manager.delete(Club, id);
-            const error = await race(remove(1), remove(2)).catch((failure) => failure);
-            expect(error).to.equal(undefined);
+            expect(await race(remove(1), remove(2))).to.equal(undefined);
             expect(await markedIds(ds, "crest")).to.eql([1]);
           });
 

@@ -26,24 +26,24 @@ describeEachDatabase("a cascade's keys", (db) => {
     class Photo extends Soft {}
     @Entity()
     class User extends Soft {
-      @OneToOne(() => Photo, { cascade: true }) @JoinColumn() photo: Photo;
-      @OneToOne(() => Profile, (profile) => profile.user, { cascade: true }) profile: unknown;
+      @OneToOne(() => Photo, { cascade: true }) @JoinColumn() photo!: Photo;
+      @OneToOne(() => Profile, (profile) => profile.user, { cascade: true }) profile!: unknown;
     }
     @Entity()
     class Profile extends Soft {
-      @OneToOne(() => User, (user) => user.profile) @JoinColumn() user: User;
+      @OneToOne(() => User, (user) => user.profile) @JoinColumn() user!: User;
     }
     @Entity()
     class Login extends Soft {
-      @ManyToOne(() => User, { createForeignKeyConstraints: false }) @OnSoftDelete("CASCADE") user: User;
+      @ManyToOne(() => User, { createForeignKeyConstraints: false }) @OnSoftDelete("CASCADE") user!: User;
     }
     @Entity()
     class Token extends Soft {
-      @Column("integer") @ForeignKey(() => User, CASCADE) userId: number;
+      @Column("integer") @ForeignKey(() => User, CASCADE) userId!: number;
     }
     @Entity()
     class Badge extends Soft {
-      @Column("integer") @ForeignKey(() => User) @OnSoftDelete("CASCADE") userId: number;
+      @Column("integer") @ForeignKey(() => User) @OnSoftDelete("CASCADE") userId!: number;
     }
     const ds = await db.open({ entities: [Photo, User, Profile, Login, Token, Badge] });
     for (const id of [1, 2]) {
@@ -71,8 +71,8 @@ describeEachDatabase("a cascade's keys", (db) => {
   it("follows composite keys that share a tenant column", async () => {
     @SoftDelete()
     abstract class Tenanted {
-      @PrimaryColumn("integer") tenant: number;
-      @PrimaryColumn("integer") id: number;
+      @PrimaryColumn("integer") tenant!: number;
+      @PrimaryColumn("integer") id!: number;
     }
     const via = (name: string) =>
       JoinColumn([
@@ -81,21 +81,21 @@ describeEachDatabase("a cascade's keys", (db) => {
       ]);
     @Entity()
     class Shop extends Tenanted {
-      @OneToMany(() => Shelf, (shelf) => shelf.shop, { cascade: true }) @OrphanRemoval() shelves: Shelf[];
+      @OneToMany(() => Shelf, (shelf) => shelf.shop, { cascade: true }) @OrphanRemoval() shelves!: Shelf[];
     }
     @Entity()
     class Brand extends Tenanted {}
     @Entity()
     class Shelf extends Tenanted {
-      @Column("integer") shopId: number;
-      @ManyToOne(() => Shop, (shop) => shop.shelves) @via("shopId") shop: Shop;
+      @Column("integer") shopId!: number;
+      @ManyToOne(() => Shop, (shop) => shop.shelves) @via("shopId") shop!: Shop;
     }
     @Entity()
     class Item extends Tenanted {
-      @Column("integer") shelfId: number;
-      @Column("integer") brandId: number;
-      @ManyToOne(() => Shelf, CASCADE) @via("shelfId") shelf: Shelf;
-      @ManyToOne(() => Brand, CASCADE) @via("brandId") brand: Brand;
+      @Column("integer") shelfId!: number;
+      @Column("integer") brandId!: number;
+      @ManyToOne(() => Shelf, CASCADE) @via("shelfId") shelf!: Shelf;
+      @ManyToOne(() => Brand, CASCADE) @via("brandId") brand!: Brand;
     }
     const ds = await db.open({ entities: [Shop, Brand, Shelf, Item] });
     for (const [tenant, id] of [
@@ -135,7 +135,7 @@ describeEachDatabase("a cascade's keys", (db) => {
   });
 
   const noon = DateTime.utc(2024, 11, 3, 12);
-  const kinds: Record<string, [() => PropertyDecorator, unknown[]]> = {
+  const kinds: Record<string, [() => PropertyDecorator, any[]]> = {
     UUID: [
       () => PrimaryGeneratedColumn("uuid"),
       ["0b0e3c1e-0000-4000-8000-000000000001", "0b0e3c1e-0000-4000-8000-000000000002"],
@@ -151,17 +151,17 @@ describeEachDatabase("a cascade's keys", (db) => {
         @Entity()
         @SoftDelete()
         class Top {
-          @Key() id: any;
+          @Key() id!: any;
         }
         @Entity()
         @SoftDelete({ deletionId })
         class Middle {
-          @Key() id: any;
-          @ManyToOne(() => Top, CASCADE) top: Top;
+          @Key() id!: any;
+          @ManyToOne(() => Top, CASCADE) top!: Top;
         }
         @Entity()
         class Leaf extends Soft {
-          @ManyToOne(() => Middle, CASCADE) middle: Middle;
+          @ManyToOne(() => Middle, CASCADE) middle!: Middle;
         }
         const ds = await db.open({ entities: [Top, Middle, Leaf] });
         for (const [index, id] of [first, second].entries()) {
@@ -197,17 +197,17 @@ describeEachDatabase("a cascade's keys", (db) => {
     }
     @Entity("order")
     class SalesOrder extends Soft {
-      @Column("varchar", { unique: true }) orderCode: string;
+      @Column("varchar", { unique: true }) orderCode!: string;
     }
     @Entity()
     class OrderLine extends Soft {
       @ManyToOne(() => SalesOrder, CASCADE)
       @JoinColumn({ name: "group", referencedColumnName: "orderCode" })
-      order: SalesOrder;
+      order!: SalesOrder;
     }
     @Entity()
     class LineNote extends Soft {
-      @ManyToOne(() => OrderLine, CASCADE) orderLine: OrderLine;
+      @ManyToOne(() => OrderLine, CASCADE) orderLine!: OrderLine;
     }
     const ds = await db.open({
       entities: [SalesOrder, OrderLine, LineNote],
@@ -240,16 +240,16 @@ describeEachDatabase("a cascade's keys", (db) => {
       class Here extends Soft {}
       @Entity("thing", place)
       class There extends Soft {
-        @ManyToOne(() => Here, CASCADE) here: Here;
+        @ManyToOne(() => Here, CASCADE) here!: Here;
       }
       @Entity("part", place)
       class Part extends Soft {
-        @ManyToOne(() => There, CASCADE) there: There;
+        @ManyToOne(() => There, CASCADE) there!: There;
       }
       @Entity("cache", place)
       class Cache {
-        @PrimaryColumn("integer") id: number;
-        @ManyToOne(() => There) @OnSoftDelete("DELETE") there: There;
+        @PrimaryColumn("integer") id!: number;
+        @ManyToOne(() => There) @OnSoftDelete("DELETE") there!: There;
       }
       const ds = await db.open({ entities: [Here, There, Part, Cache], synchronize: false });
       await ds.query(`CREATE SCHEMA ${other}`);

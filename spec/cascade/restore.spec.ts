@@ -24,7 +24,7 @@ class Lone extends Soft {}
 
 @Entity("stranger")
 class Stranger extends Soft {
-  @ManyToOne(() => Stranger, { onDelete: "CASCADE" }) host: Stranger;
+  @ManyToOne(() => Stranger, { onDelete: "CASCADE" }) host!: Stranger;
 }
 
 describeEachDatabase("exact restore", (db) => {

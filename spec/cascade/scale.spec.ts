@@ -79,36 +79,41 @@ describeEachDatabase("a cascade at scale", (db) => {
         return rows.reduce((sum: number, { Value }: any) => sum + Number(Value), 0);
       };
 
-      it("reads rows in proportion to the deletion, not to the tables", async () => {
-        await plant(300);
-        await fill(ds, "invoice", 10_000, { id: "n", taskId: "n + 1000" });
-        await raw(
-          ds,
-          `ANALYZE ${db.isMysqlFamily ? "TABLE" : ""} "org", "person", "project", "task", "invoice"`,
-        );
-        await ds.transaction(async (manager) => {
-          const bin = trash(manager);
-          let id = "";
-          const steps = {
-            preview: () => bin.preview(Org, 1),
-            delete: async () => ({ id } = await bin.delete(Org, 1)),
-            undo: () => bin.undo(id),
-            "delete again": () => bin.delete(Org, 1),
-            "delete a second parent": () => bin.delete(Person, 1),
-            "restore and hand over": () => bin.restore(Org, 1),
-            "restore the second parent": () => bin.restore(Person, 1),
-          };
-          const read: Record<string, number> = {};
-          for (const [name, step] of Object.entries(steps)) {
-            const before = await rowsRead(manager);
-            await step();
-            read[name] = (await rowsRead(manager)) - before;
+      const TABLES = ["org", "person", "project", "task", "invoice"];
+      const analyze = () => raw(ds, `ANALYZE ${db.isMysqlFamily ? "TABLE" : ""} ${TABLES}`);
+
+      for (const stale of db.isMysqlFamily ? [true, false] : [false])
+        it(`reads rows in proportion to the deletion, not to the tables, on ${stale ? "stale" : "fresh"} statistics`, async () => {
+          if (stale) {
+            for (const table of TABLES) await raw(ds, `ALTER TABLE ${table} STATS_AUTO_RECALC = 0`);
+            await analyze();
           }
-          // The tree has 111 rows. Each table beneath the org has 3,000 or more.
-          expect(Math.max(...Object.values(read)), JSON.stringify(read)).to.be.within(100, 2999);
+          await plant(300);
+          await fill(ds, "invoice", 10_000, { id: "n", taskId: "n + 1000" });
+          if (!stale) await analyze();
+          await ds.transaction(async (manager) => {
+            const bin = trash(manager);
+            let id = "";
+            const steps = {
+              preview: () => bin.preview(Org, 1),
+              delete: async () => ({ id } = await bin.delete(Org, 1)),
+              undo: () => bin.undo(id),
+              "delete again": () => bin.delete(Org, 1),
+              "delete a second parent": () => bin.delete(Person, 1),
+              "restore and hand over": () => bin.restore(Org, 1),
+              "restore the second parent": () => bin.restore(Person, 1),
+            };
+            const read: Record<string, number> = {};
+            for (const [name, step] of Object.entries(steps)) {
+              const before = await rowsRead(manager);
+              await step();
+              read[name] = (await rowsRead(manager)) - before;
+            }
+            // The tree has 111 rows. Each table beneath the org has 3,000 or more.
+            expect(Math.max(...Object.values(read)), JSON.stringify(read)).to.be.within(100, 2999);
+          });
+          expect(await countOf(ds, `"task" WHERE "deletedAt" IS NOT NULL`)).to.equal(0);
         });
-        expect(await countOf(ds, `"task" WHERE "deletedAt" IS NOT NULL`)).to.equal(0);
-      });
     }
   });
 

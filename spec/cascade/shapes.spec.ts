@@ -28,8 +28,8 @@ const CASCADE = { onDelete: "CASCADE" } as const;
 describeEachDatabase("a cascade's shapes", (db) => {
   @Entity()
   class Link extends Soft {
-    @Column("integer", { nullable: true }) @Index() previousId: number | null;
-    @ManyToOne(() => Link, CASCADE) previous: Link;
+    @Column("integer", { nullable: true }) @Index() previousId!: number | null;
+    @ManyToOne(() => Link, CASCADE) previous!: Link;
   }
 
   it("S21 marks and restores a chain 3,000 deep", async () => {
@@ -59,20 +59,20 @@ describeEachDatabase("a cascade's shapes", (db) => {
   it("goes round a cycle of two tables, and down both sides of a diamond", async () => {
     @Entity()
     class Hen extends Soft {
-      @ManyToOne(() => Egg) @OnSoftDelete("CASCADE") egg: any;
+      @ManyToOne(() => Egg) @OnSoftDelete("CASCADE") egg!: Soft | null;
     }
     @Entity()
     class Egg extends Soft {
-      @ManyToOne(() => Hen) @OnSoftDelete("CASCADE") hen: Hen;
+      @ManyToOne(() => Hen) @OnSoftDelete("CASCADE") hen!: Hen;
     }
     @Entity()
     class Nest extends Soft {
-      @ManyToOne(() => Hen, CASCADE) hen: Hen;
+      @ManyToOne(() => Hen, CASCADE) hen!: Hen;
     }
     @Entity()
     class Chick extends Soft {
-      @ManyToOne(() => Egg, CASCADE) egg: Egg;
-      @ManyToOne(() => Nest, CASCADE) nest: Nest;
+      @ManyToOne(() => Egg, CASCADE) egg!: Egg;
+      @ManyToOne(() => Nest, CASCADE) nest!: Nest;
     }
     const ds = await db.open({ entities: [Hen, Egg, Nest, Chick] });
     for (const id of [1, 2]) {
@@ -96,16 +96,16 @@ describeEachDatabase("a cascade's shapes", (db) => {
     class Fleet extends Soft {}
     @Entity()
     class Depot extends Soft {
-      @ManyToOne(() => Fleet, CASCADE) fleet: Fleet;
+      @ManyToOne(() => Fleet, CASCADE) fleet!: Fleet;
     }
     @Entity()
     class Van extends Soft {
-      @ManyToOne(() => Depot, CASCADE) depot: Depot;
+      @ManyToOne(() => Depot, CASCADE) depot!: Depot;
     }
     @Entity()
     class Driver extends Soft {
-      @ManyToOne(() => Fleet, CASCADE) fleet: Fleet;
-      @ManyToOne(() => Van, CASCADE) @OrphanRemoval() van: Van;
+      @ManyToOne(() => Fleet, CASCADE) fleet!: Fleet;
+      @ManyToOne(() => Van, CASCADE) @OrphanRemoval() van!: Van;
     }
     const ds = await db.open({ entities: [Driver, Fleet, Depot, Van] });
     const one = { id: 1 };
@@ -135,8 +135,8 @@ describeEachDatabase("a cascade's shapes", (db) => {
       @Entity()
       @Tree(type)
       class Folder extends Soft {
-        @TreeParent() parent: Folder | null;
-        @TreeChildren({ cascade: true }) children: Folder[];
+        @TreeParent() parent!: Folder | null;
+        @TreeChildren({ cascade: true }) children!: Folder[];
       }
       const ds = await db.open({ entities: [Folder] });
       const add = (id: number, parent?: number) =>
@@ -161,26 +161,26 @@ describeEachDatabase("a cascade's shapes", (db) => {
   it("follows keys from and to the subclasses of one table, and counts them as their root", async () => {
     @Entity()
     class Owner extends Soft {
-      @OneToMany(() => Dog, (dog) => dog.owner, { cascade: true }) dogs: unknown[];
+      @OneToMany(() => Dog, (dog) => dog.owner, { cascade: true }) dogs!: unknown[];
     }
     @Entity()
     @TableInheritance({ column: { type: "varchar", name: "kind" } })
     class Pet extends Soft {}
     @ChildEntity()
     class Dog extends Pet {
-      @ManyToOne(() => Owner, (owner) => owner.dogs) owner: Owner;
+      @ManyToOne(() => Owner, (owner) => owner.dogs) owner!: Owner;
     }
     @ChildEntity()
     class Cat extends Pet {
-      @OneToMany(() => Toy, (toy) => toy.cat) @OnSoftDelete("CASCADE") toys: unknown[];
+      @OneToMany(() => Toy, (toy) => toy.cat) @OnSoftDelete("CASCADE") toys!: unknown[];
     }
     @Entity()
     class Toy extends Soft {
-      @ManyToOne(() => Cat, (cat) => cat.toys) cat: Cat;
+      @ManyToOne(() => Cat, (cat) => cat.toys) cat!: Cat;
     }
     @Entity()
     class Leash extends Soft {
-      @ManyToOne(() => Dog, CASCADE) dog: Dog;
+      @ManyToOne(() => Dog, CASCADE) dog!: Dog;
     }
     const ds = await db.open({ entities: [Owner, Pet, Dog, Cat, Toy, Leash] });
     await seed(
@@ -207,17 +207,17 @@ describeEachDatabase("a cascade's shapes", (db) => {
     @Entity()
     @SoftDelete({ property: "status", values: { deleted: "GONE", live: "ON" }, previous: true })
     class Account extends Plain {
-      @Column("simple-enum", { enum: ["ON", "PAUSED", "GONE"] }) status: string;
-      @ManyToOne(() => Firm, CASCADE) firm: Firm;
+      @Column("simple-enum", { enum: ["ON", "PAUSED", "GONE"] }) status!: string;
+      @ManyToOne(() => Firm, CASCADE) firm!: Firm;
     }
     @Entity()
     @SoftDelete({ strategy: "DELETED", values: { deleted: "Y", live: "N" }, deletedBy: true })
     class Card extends Plain {
-      @ManyToOne(() => Account, CASCADE) account: Account;
+      @ManyToOne(() => Account, CASCADE) account!: Account;
     }
     @Entity()
     class Charge extends Soft {
-      @ManyToOne(() => Card, CASCADE) card: Card;
+      @ManyToOne(() => Card, CASCADE) card!: Card;
     }
     const ds = await db.open({ entities: [Firm, Account, Card, Charge], keepsake: { actor: () => "ann" } });
     await seed(
@@ -241,12 +241,12 @@ describeEachDatabase("a cascade's shapes", (db) => {
     @Entity()
     @SoftDelete({ deletionId: false })
     class Page extends Plain {
-      @ManyToOne(() => Site, CASCADE) site: Site;
-      @ManyToOne(() => Page, CASCADE) page: Page;
+      @ManyToOne(() => Site, CASCADE) site!: Site;
+      @ManyToOne(() => Page, CASCADE) page!: Page;
     }
     @Entity()
     class Block extends Soft {
-      @ManyToOne(() => Page, CASCADE) page: Page;
+      @ManyToOne(() => Page, CASCADE) page!: Page;
     }
     const ds = await db.open({ entities: [Site, Page, Block] });
     const pages = range(3).map((id) => (id === 1 ? { id, site: { id: 1 } } : { id, page: { id: id - 1 } }));

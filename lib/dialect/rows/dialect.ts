@@ -44,6 +44,8 @@ export interface RowDialect {
   readonly idCollation: { readonly charset?: string; readonly collation?: string };
   joinedDelete(write: JoinedWrite): string;
   joinedUpdate(write: JoinedWrite, set: string, where: string): string;
+  /** Where the far side of an outer join cannot be locked: joins `inner` by `join`, and shows its row as `alias`. */
+  lockableOuterJoin?(join: string, inner: string, alias: string): string;
   /** Selects one column, `count`. */
   lockedCount(count: LockedCount): string;
   concat(left: string, right: string): string;

@@ -12,6 +12,8 @@ export const postgres: RowDialect = {
   arrayParameters: true,
   idCollation: { collation: "C" },
   joinedDelete: ({ table, source, on }) => `DELETE FROM ${table} USING ${source} WHERE ${on}`,
+  lockableOuterJoin: (join, inner, alias) =>
+    `INNER JOIN ${join} LEFT JOIN LATERAL (SELECT ${inner}.*) ${alias}`,
   // An aggregate cannot lock.
   lockedCount: ({ from, where, counted, alias, exclusive }) =>
     `SELECT SUM(counted) AS count FROM (SELECT ${flag(counted)} AS counted FROM ${from} WHERE ${where} ` +

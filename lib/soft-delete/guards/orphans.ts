@@ -1,4 +1,5 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { flag } from "../../dialect/rows";
 import type { Insertion, Removal, Step, Update, WriteGuard } from "../../typeorm/rows/policy";
 import type { Session } from "../../typeorm/rows/session";
 import { distinctKeys, isWhole, keyConditions } from "../../typeorm/rows/sql/keys";
@@ -71,7 +72,7 @@ export function ownedTargetGuard(pointer: Pointer): WriteGuard {
 
   return {
     insert: (write) =>
-      pointer.target.stamp && write.known(columns)?.some(isWhole) !== false ? attach(write) : undefined,
+      pointer.target.marker && write.known(columns)?.some(isWhole) !== false ? attach(write) : undefined,
     update: (write) =>
       changes(write)
         ? (session, send) => detach(write)(session, () => attach(write)(session, send))
@@ -107,21 +108,15 @@ async function adopt(
   keys: readonly Key[],
   scope: Scope,
 ): Promise<void> {
-  const { entity, stamp } = target;
-  if (!stamp) return;
+  const { entity, marker, stamp } = target;
+  if (!marker) return;
   const alias = ownName(entity);
   const rows = narrowed(
     keySelection(entity, distinctKeys(keys), [...key.referenced]),
     visibleSql(entity, alias, scope, { only: requiredRules }),
   );
-  const isOrphan = isOrphanSql(columnSql(stamp, alias));
-  const states = await selectValues(
-    session,
-    entity,
-    rows,
-    [`CASE WHEN ${isOrphan} THEN 1 ELSE 0 END`],
-    session.dialect.shareLock,
-  );
+  const isOrphan = stamp ? isOrphanSql(columnSql(stamp, alias)) : "1 = 0";
+  const states = await selectValues(session, entity, rows, [flag(isOrphan)], session.dialect.shareLock);
   if (!states.some(([state]) => Number(state) === 1)) return;
   await session.protect();
   await restoreRows(session, [{ entity, selection: narrowed(rows, isOrphan) }]);

@@ -104,7 +104,10 @@ export class Run {
     await this.attempt(
       `insert ${row.table} ${JSON.stringify(values)}`,
       allowed ? { changed: [] } : { error: "ParentDeletedError" },
-      () => this.ds.manager[table! % 7 < 4 ? "insert" : "save"](tableName(row.table), values),
+      () =>
+        table! % 7 < 4
+          ? this.ds.manager.insert(tableName(row.table), values)
+          : this.ds.manager.save(tableName(row.table), values),
     );
   }
 
