@@ -53,6 +53,7 @@ function checkInternals(dataSource: DataSource): void {
     "join",
     "createSelectExpression",
     "createJoinExpression",
+    "createLockExpression",
     "createWhereExpression",
     "createCteExpression",
   ];

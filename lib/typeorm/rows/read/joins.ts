@@ -1,8 +1,7 @@
-import { DriverUtils } from "typeorm/driver/DriverUtils";
 import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
 import { stateOf } from "../builder-state";
 import type { Builder } from "../builder-state";
-import { canHide, requiredRules, visibleEndSql, visibleEndsSql, visibleLinkSql, visibleSql } from "../hiding";
+import { requiredRules, visibleEndSql, visibleEndsSql, visibleLinkSql, visibleSql } from "../hiding";
 import type { Scope } from "../scope";
 import { allOf } from "../sql/names";
 import { junctionKeys } from "../sql/where";
@@ -59,16 +58,4 @@ function withLinkCondition(builder: Builder, join: JoinAttribute, scope: Scope, 
   if (!sql.includes(start))
     throw new Error(`typeorm-keepsake cannot find the join of ${alias} in TypeORM's SQL`);
   return sql.replace(start, () => `${start}${condition} AND `);
-}
-
-/** Find options and eager loading inner-join a required to-one. Its owner must load even if the target is hidden. */
-export function keepOwnerOfHiddenTarget({ connection }: Builder, join: JoinAttribute): void {
-  const relation = join.direction === "INNER" ? join.relation : undefined;
-  if (!relation || relation.isNullable || !relation.isWithJoinColumn || !canHide(relation)) return;
-  const { propertyName, propertyPath } = relation;
-  const parent = join.parentAlias!;
-  const isAutomatic = [propertyName, propertyPath, `${parent}_${propertyPath.replace(".", "_")}`].some(
-    (name) => DriverUtils.buildAlias(connection.driver, { joiner: "__" }, parent, name) === join.alias.name,
-  );
-  if (isAutomatic) join.direction = "LEFT";
 }

@@ -10,9 +10,10 @@ import type { Scope } from "../scope";
 import { allOf } from "../sql/names";
 import { hasPlaceholders } from "../sql/portable";
 import { withScopedCacheId } from "./cache";
-import { keepOwnerOfHiddenTarget, withJoinConditions } from "./joins";
+import { withJoinConditions } from "./joins";
 import { hiddenKeySelections, hideRelationIds } from "./relation-ids";
 import type { Selecting } from "./relation-ids";
+import { keepOwnerOfHiddenTarget, withLockableJoins, withLockedTables } from "./required-joins";
 
 interface Results {
   readonly raw: ObjectLiteral[];
@@ -27,6 +28,7 @@ export interface SelectBuilder extends Selecting {
   join(...args: unknown[]): void;
   createSelectExpression(): string;
   createJoinExpression(): string;
+  createLockExpression(): string;
   loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]>;
   executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results>;
 }
@@ -80,7 +82,13 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     override createJoinExpression(): string {
       if (this.expressionMap.joinAttributes.length === 0 || !isGoverned(this))
         return super.createJoinExpression();
-      return withJoinConditions(this, readScope(this), () => super.createJoinExpression());
+      const sql = withJoinConditions(this, readScope(this), () => super.createJoinExpression());
+      return withLockableJoins(this, sql);
+    }
+
+    override createLockExpression(): string {
+      if (!this.expressionMap.lockMode) return super.createLockExpression();
+      return withLockedTables(this, () => super.createLockExpression());
     }
 
     override createSelectExpression(): string {
