@@ -2,9 +2,11 @@ import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { rowDialect } from "../dialect/rows";
 import { columnSql } from "../typeorm/rows/sql/names";
-import { bind, bindAll, COLON } from "../typeorm/rows/sql/portable";
+import { bind, bindGiven, COLON } from "../typeorm/rows/sql/portable";
 import { inSql } from "../typeorm/rows/sql/where";
 import type { WhereRules } from "../typeorm/rows/sql/where";
+import { managedEntities } from "../typeorm/values/codec";
+import { tagParameters } from "../typeorm/values/parameters";
 
 export type Render = (alias: string, parameters: Readonly<Record<string, unknown>>) => string;
 
@@ -33,9 +35,9 @@ export function compileSql(
     entity.findColumnWithDatabaseName(path) ?? entity.findColumnWithPropertyPath(path);
 
   const parameterSql = (name: string, value: unknown, spread: boolean): string => {
-    if (!Array.isArray(value)) return bind(value);
-    if (spread) return value.length > 0 ? bindAll(value) : "NULL";
-    if (arrayParameters) return bind(value);
+    if (!Array.isArray(value)) return bindGiven(value);
+    if (spread) return value.length > 0 ? value.map(bindGiven).join(", ") : "NULL";
+    if (arrayParameters) return bindGiven(value);
     throw rules.refuse(
       { entity: entity.name },
       `parameter "${name}" is a list`,
@@ -54,15 +56,19 @@ export function compileSql(
       if (name) return parameterSql(name, parameters[name], spread !== undefined);
       if (token === "::") return COLON + COLON;
       const path = bare ?? quoted;
-      if (!path) return token.includes(ALIAS) ? alias : " ";
+      if (!path) return token.includes(ALIAS) ? ALIAS : " ";
 
       const column = columnOf(path);
-      if (column && equalTo) return inSql(column, alias, [parameters[equalTo]], rules);
+      if (column && equalTo) return inSql(column, ALIAS, [parameters[equalTo]], rules);
       const reference = column
-        ? columnSql(column, alias)
-        : `${alias}.${entity.connection.driver.escape(path)}`;
+        ? columnSql(column, ALIAS)
+        : `${ALIAS}.${entity.connection.driver.escape(path)}`;
       return equalTo ? `${reference} = ${parameterSql(equalTo, parameters[equalTo], false)}` : reference;
     });
-    return `(${text})`;
+    // Here, since an UPDATE or a DELETE keeps the condition from the builder that would do it.
+    const tagged = managedEntities.has(entity)
+      ? tagParameters(text, {}, (name) => (name === undefined || name === ALIAS ? entity : undefined))
+      : text;
+    return `(${tagged.replaceAll(ALIAS, () => alias)})`;
   };
 }

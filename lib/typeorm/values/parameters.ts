@@ -22,6 +22,10 @@ const PARAMETER_FIRST = new RegExp(
   String.raw`(?<!:)(:[\w.]+)(${OPERATOR}|\s+(?:NOT\s+)?BETWEEN\s+)(${REFERENCE})`,
   "gi",
 );
+/** TypeORM's own parameters, and our placeholders: all but those from `bindGiven` hold a stored form. */
+const IS_STORED = /^(?:orm_param_|keepsake_[a-uw-z]_)/;
+/** Any parameter but TypeORM's own and our placeholders. */
+const CALLERS = /:(?<!::)(?!(?:\.\.\.)?(?:orm_param_|keepsake_[a-z]_))(?:\.\.\.)?([\w.]+)/g;
 const RANGE = /^\s*(?:<(?!>)|>|(?:NOT\s+)?BETWEEN)/i;
 
 const taggedColumns = new Map<number, WeakRef<ColumnMetadata>>();
@@ -64,7 +68,7 @@ export function tagParameters(
       // A subquery's parameters may be set later, on the query around it.
       const converts = Object.hasOwn(parameters, name)
         ? !Object.is(convert(column, value, Boolean(spread), comparison), value)
-        : managedColumns.has(column) && !name.startsWith("orm_param_");
+        : managedColumns.has(column) && !IS_STORED.test(name);
       return converts ? `${parameter}${TAG}${tagOf(column)}${comparison[0]}` : parameter;
     });
   };
@@ -79,9 +83,8 @@ export function tagParameters(
 }
 
 export function hasUnsetParameter(sql: string, parameters: ObjectLiteral): boolean {
-  for (const [, , name = ""] of sql.matchAll(PARAMETER)) {
-    if (!Object.hasOwn(parameters, name) && !name.startsWith("orm_param_")) return true;
-  }
+  if (sql.search(CALLERS) === -1) return false;
+  for (const [, name = ""] of sql.matchAll(CALLERS)) if (!Object.hasOwn(parameters, name)) return true;
   return false;
 }
 

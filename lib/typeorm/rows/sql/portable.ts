@@ -3,6 +3,7 @@ import type { Driver, ObjectLiteral } from "typeorm";
 import type { RowDialect } from "../../../dialect/rows";
 import { asSent } from "../../values/cell";
 import { Stored } from "../../values/codec";
+import { resolveTaggedParameters } from "../../values/parameters";
 
 // TypeORM moves SQL between builders as text and often leaves its parameters behind, or lets two of the same name
 // overwrite each other. So our placeholders carry their value in their name, and are bound when the SQL is sent.
@@ -19,6 +20,7 @@ const hex = (text: string): string => Buffer.from(text).toString("hex");
 
 function encode(given: unknown): string {
   const value = asSent(given);
+  if (Number.isSafeInteger(value) && (value as number) >= 0) return `n_${value as number}`;
   if (value instanceof Stored) return encode(value.value);
   if (typeof value === "string") return `s_${hex(value)}`;
   if (typeof value === "bigint") return `s_${hex(String(value))}`;
@@ -30,10 +32,12 @@ function encode(given: unknown): string {
 }
 
 function decode(tag: string, digits: string): unknown {
+  if (tag === "n") return Number(digits);
   const bytes = Buffer.from(digits, "hex");
   if (tag === "b") return bytes;
   const text = bytes.toString();
   if (tag === "s") return text;
+  if (tag === "v") return decode(text[0]!, text.slice(2));
   if (tag === "d") return new Date(Number(text));
   if (tag === "t") return DateTime.fromMillis(Number(text), { zone: "utc" });
   if (tag === "a") return (JSON.parse(text) as string[]).map((item) => decode(item[0]!, item.slice(2)));
@@ -45,15 +49,21 @@ export function bind(value: unknown): string {
   return `:${PREFIX}${encode(value)}`;
 }
 
+/** A placeholder for a value as the caller gave it. It is converted for the column that it is compared with. */
+export function bindGiven(value: unknown): string {
+  return `:${PREFIX}v_${hex(encode(value))}`;
+}
+
 export function bindAll(values: readonly unknown[]): string {
   return values.map(bind).join(", ");
 }
 
 /** A builder's SQL, made independent of its parameters. */
 export function portable(sql: string, parameters: ObjectLiteral): string {
+  const resolved = resolveTaggedParameters(sql, parameters);
   return sql.replace(/(?<!:):(\.\.\.)?([\w.]+)/g, (whole, spread: unknown, name: string) => {
-    if (!Object.hasOwn(parameters, name)) return whole;
-    return spread ? bindAll(parameters[name] as unknown[]) : bind(parameters[name]);
+    if (!Object.hasOwn(resolved, name)) return whole;
+    return spread ? bindAll(resolved[name] as unknown[]) : bind(resolved[name]);
   });
 }
 
@@ -72,7 +82,8 @@ export function installPlaceholders(driver: Driver): void {
   const escape = driver.escapeQueryWithParameters.bind(driver) as (...args: unknown[]) => [string, unknown[]];
   driver.escapeQueryWithParameters = (sql, parameters: ObjectLiteral | undefined, ...rest: unknown[]) => {
     if (!hasPlaceholders(sql)) return escape(sql, parameters, ...rest);
-    const all = { ...parameters };
+    // Not a spread: V8 is slow to add properties to its result.
+    const all: ObjectLiteral = Object.assign({}, parameters);
     let count = 0;
     // PostgreSQL gives a parameter one type, so each use gets its own.
     const named = sql.replace(PLACEHOLDER, (_, tag: string, digits: string) => {
@@ -81,7 +92,7 @@ export function installPlaceholders(driver: Driver): void {
       return `:${name}`;
     });
     const [text, values] = escape(named, all, ...rest);
-    return [text.replaceAll(COLON, ":"), values];
+    return [text.includes(COLON) ? text.replaceAll(COLON, ":") : text, values];
   };
 }
 
