@@ -16,7 +16,8 @@ export type FilterSettings = { readonly [Name in FilterName]?: FilterParameters<
  * await withFilters({ tenant: { id: 7 } }, () => orders.find());
  */
 export function withFilters<T>(settings: FilterSettings, work: () => T): T {
-  const filters = new Map(currentScope().filters);
+  const filters = new Map<string, FilterSetting | false>();
+  currentScope().filters.forEach((setting, name) => filters.set(name, setting));
   for (const [name, given] of Object.entries(settings)) filters.set(name, settingOf(name, given));
   return inScope({ filters }, work);
 }
@@ -48,15 +49,27 @@ function settingOf(name: string, given: unknown): FilterSetting | false {
       "Give an object of parameters, true, or false to lift it",
     );
   }
-  const entries = Object.entries(given).map(([parameter, value]): [string, unknown] => {
+  const parameters: Record<string, unknown> = { ...(given as object) };
+  for (const parameter of Object.keys(parameters)) {
+    const value = parameters[parameter];
     const checked = (item: unknown): unknown => checkedValue(name, parameter, item);
-    return [parameter, Array.isArray(value) ? Object.freeze(value.map(checked)) : checked(value)];
-  });
-  const key = entries
-    .map(([parameter, value]) => JSON.stringify(parameter) + bind(value))
-    .sort()
-    .join();
-  return { parameters: Object.fromEntries(entries), key };
+    parameters[parameter] = Array.isArray(value) ? Object.freeze(value.map(checked)) : checked(value);
+  }
+  return new Setting(parameters);
+}
+
+class Setting implements FilterSetting {
+  private knownKey: string | undefined;
+
+  constructor(readonly parameters: FilterSetting["parameters"]) {}
+
+  /** Few scopes are ever compared, so it is made when first asked for. */
+  get key(): string {
+    return (this.knownKey ??= Object.entries(this.parameters)
+      .map(([parameter, value]) => JSON.stringify(parameter) + bind(value))
+      .sort()
+      .join());
+  }
 }
 
 /** What could change while the scope lasts is copied. */

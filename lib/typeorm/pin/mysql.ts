@@ -78,7 +78,7 @@ function openSession(connection: Connection, pin: Pin): Session {
     if (MYSQL_CHANGES_ZONE.test(sql)) session.pinned = false;
     const options = optionsFor(sql, rest[0]);
     if (options) {
-      if (typeof statement === "string") return query({ sql, ...options }, ...rest);
+      if (typeof statement === "string") return query(...withOptions(connection, sql, options, rest));
       if (statement?.constructor === Object) return query({ ...options, ...statement }, ...rest);
     }
     return query(statement, ...rest);
@@ -98,4 +98,17 @@ function openSession(connection: Connection, pin: Pin): Session {
     };
   }
   return session;
+}
+
+/**
+ * The arguments of `query` for SQL with options. mysql2 copies an options object in a way that costs Node 20 several
+ * microseconds, so where its command has the known shape we make that, as its pool does, and add the options to it.
+ */
+function withOptions(connection: Connection, sql: string, options: object, rest: unknown[]): unknown[] {
+  const { createQuery } = connection.constructor as { createQuery?: Method };
+  const command = createQuery?.(sql, rest[0], rest[1], connection.config) as
+    { _queryOptions?: object } | undefined;
+  if (!command?._queryOptions) return [{ sql, ...options }, ...rest];
+  Object.assign(command._queryOptions, options);
+  return [command];
 }

@@ -56,7 +56,9 @@ export function stateOf({ expressionMap }: Pick<Builder, "expressionMap">): Buil
 }
 
 export function setState<B extends Pick<Builder, "expressionMap">>(builder: B, state: BuilderState): B {
-  Object.assign(builder.expressionMap, { [STATE]: state, clone: cloneWithState });
+  const map: Stateful = builder.expressionMap;
+  map[STATE] = state;
+  map.clone = cloneWithState;
   return builder;
 }
 

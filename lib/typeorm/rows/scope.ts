@@ -47,7 +47,8 @@ export function currentScope(): Scope {
 
 export function inScope<T>(change: Partial<Scope>, work: () => T): T {
   const outer = currentScope();
-  return ambient.run({ ...outer, ...change, outer }, work);
+  // Not a spread, which costs microseconds on Node 20 when it adds a property.
+  return ambient.run(Object.assign({}, outer, change, { outer }), work);
 }
 
 /**

@@ -44,11 +44,13 @@ export function completeSelections(
   }
 }
 
-function* managedAliases(builder: Selecting): Generator<[alias: string, entity: ManagedEntity]> {
+function managedAliases(builder: Selecting): [alias: string, entity: ManagedEntity][] {
+  const found: [string, ManagedEntity][] = [];
   for (const alias of builder.expressionMap.aliases) {
     const entity = alias.hasMetadata ? managedEntities.get(alias.metadata) : undefined;
-    if (entity) yield [alias.name, entity];
+    if (entity) found.push([alias.name, entity]);
   }
+  return found;
 }
 
 const dateNeeds = new WeakMap<EntityMetadata, boolean>();

@@ -40,7 +40,17 @@ const entitiesOnly = new WeakSet<object>();
 function hidingRows<T>(builder: SelectBuilder, load: () => Promise<T>): Promise<T> {
   if (!mainEntity(builder)) return load();
   entitiesOnly.add(builder);
-  return load().finally(() => entitiesOnly.delete(builder));
+  // One promise, where `finally` makes three. Under AsyncLocalStorage each has a price.
+  return load().then(
+    (result) => {
+      entitiesOnly.delete(builder);
+      return result;
+    },
+    (error: unknown) => {
+      entitiesOnly.delete(builder);
+      throw error;
+    },
+  );
 }
 
 export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<SelectBuilder> {
@@ -76,12 +86,12 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       if (!touchesManaged(this)) return super.executeEntitiesAndRawResults(runner);
       // TypeORM reads the keys of a page with a builder of its own.
       const cachesKeys = isCached(this) && mainEntity(this)?.columns.some(({ column }) => column.isPrimary);
-      return super
-        .executeEntitiesAndRawResults(cachesKeys ? cachingExactly(runner) : runner)
-        .then((results) => {
-          if (!entitiesOnly.has(this)) removeCells(this, results.raw);
-          return results;
-        });
+      const loading = super.executeEntitiesAndRawResults(cachesKeys ? cachingExactly(runner) : runner);
+      if (entitiesOnly.has(this)) return loading;
+      return loading.then((results) => {
+        removeCells(this, results.raw);
+        return results;
+      });
     }
 
     override getQueryAndParameters(): [string, unknown[]] {
@@ -119,7 +129,8 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       const { lockMode, lockVersion, mainAlias } = expressionMap;
       const column = lockMode === "optimistic" ? mainAlias?.metadata.updateDateColumn : undefined;
       const codec = column && managedColumns.get(column)?.codec;
-      if (!codec || isAbsent(lockVersion) || typeof lockVersion === "number") return super.getOne();
+      if (!codec || isAbsent(lockVersion) || typeof lockVersion === "number")
+        return hidingRows(this, () => super.getOne());
 
       expressionMap.lockVersion = undefined;
       const checked = super.getOne().then((entity) => {

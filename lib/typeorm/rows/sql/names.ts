@@ -34,7 +34,9 @@ export function joinSql(
 
 /** Each condition must bind tighter than AND, or be in brackets. */
 export function allOf(conditions: readonly (string | false | undefined)[]): string | undefined {
-  return conditions.filter(Boolean).join(" AND ") || undefined;
+  let all: string | undefined;
+  for (const condition of conditions) if (condition) all = all ? `${all} AND ${condition}` : condition;
+  return all;
 }
 
 /** Unlike NOT, also true where the condition is unknown. */
