@@ -145,7 +145,7 @@ export const cascadeJobs: Record<string, Job> = {
       keepsake: contender(small, 10, withThePack),
       "stock softRemove": contender(plain, 10, bySoftRemove),
     },
-    warmUps: 1,
+    warmUps: 0,
     rounds: 3,
     watchesHeap: true,
   },

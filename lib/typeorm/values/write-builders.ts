@@ -51,9 +51,14 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
   };
 }
 
-function rememberGeneratedMaps<T extends { generatedMaps: ObjectLiteral[] }>(result: T): T {
-  for (const map of result.generatedMaps) generatedMaps.add(map);
-  return result;
+type Execution = ReturnType<Executing["execute"]>;
+
+function rememberingGeneratedMaps(builder: Builder, execution: Execution): Execution {
+  if (!mainEntity(builder)?.columns.some(({ codec }) => codec.readsOnce)) return execution;
+  return execution.then((result) => {
+    for (const map of result.generatedMaps) generatedMaps.add(map);
+    return result;
+  });
 }
 
 /** The SET clause, with TypeORM's `CURRENT_TIMESTAMP` for the update time replaced by what `value` gives. */
@@ -69,8 +74,8 @@ function withUpdateTime(builder: Builder, sql: string, value: () => string): str
 
 export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<InsertBuilder> {
   return class extends Below {
-    override execute(): ReturnType<Executing["execute"]> {
-      return mainEntity(this) ? super.execute().then(rememberGeneratedMaps) : super.execute();
+    override execute(): Execution {
+      return rememberingGeneratedMaps(this, super.execute());
     }
 
     /** A list of properties stands for their companion columns too, and does not leave the timestamps out. */
@@ -131,8 +136,8 @@ export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<
 
 export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<UpdateBuilder> {
   return class extends Below {
-    override execute(): ReturnType<Executing["execute"]> {
-      return mainEntity(this) ? super.execute().then(rememberGeneratedMaps) : super.execute();
+    override execute(): Execution {
+      return rememberingGeneratedMaps(this, super.execute());
     }
 
     override createUpdateExpression(): string {
@@ -168,8 +173,8 @@ export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<
 /** TypeORM's own soft delete, for an entity that has one of our update times. */
 export function softDeleteBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<UpdateBuilder> {
   return class extends Below {
-    override execute(): ReturnType<Executing["execute"]> {
-      return mainEntity(this) ? super.execute().then(rememberGeneratedMaps) : super.execute();
+    override execute(): Execution {
+      return rememberingGeneratedMaps(this, super.execute());
     }
 
     override createUpdateExpression(): string {
