@@ -8,6 +8,7 @@ import type { BuilderClasses, BuilderLayer } from "../builders";
 import { requireInternals } from "../internals";
 import type { MappingExtension } from "../mapping";
 import { setState, statefulBuilder } from "./builder-state";
+import { shareLinkEntities } from "./link-entities";
 import { installManagers } from "./manager";
 import { policies, policyOf, spreadPolicies } from "./policy";
 import { installCache } from "./read/cache";
@@ -85,6 +86,7 @@ function checkInternals(dataSource: DataSource): void {
 /** Runs after the features have given their entities a policy. */
 export const rowMapping: MappingExtension = {
   afterBuild({ entities }) {
+    shareLinkEntities(entities);
     spreadPolicies(entities);
     for (const entity of entities) {
       const ends = entity.isJunction

@@ -9,18 +9,26 @@ import type { Plan } from "./plan";
 import { storedKey, targetId } from "./sides";
 import type { Side } from "./sides";
 import { loadedRelated, relatedList, relatedValue } from "./snapshots";
+import { groupBy } from "./stored-rows";
 
-/** The rows that this save gives to an owner, from either side, by the key that does it. */
-export function movedRows({ subjects }: Plan): Set<string> {
-  const moved = new Set<string>();
+/** What a save says of the owners of its rows. It is listed once, since every owner that drops a row looks into it. */
+export interface Moves {
+  /** The rows that it gives to an owner from the owner's side, by the key that does it. */
+  readonly given: ReadonlySet<string>;
+  /** Its subjects, by `rowName`. */
+  readonly saved: ReadonlyMap<string, readonly Subject[]>;
+}
+
+export function movesOf(subjects: readonly Subject[]): Moves {
+  const given = new Set<string>();
   for (const { metadata, entity: row } of subjects) {
     for (const relation of row ? metadata.relations : []) {
       if (relation.isManyToMany || relation.isWithJoinColumn) continue;
       for (const target of relatedList(relation, relatedValue(relation, row!)))
-        moved.add(moveName(relation, target));
+        given.add(moveName(relation, target));
     }
   }
-  return moved;
+  return { given, saved: groupBy(subjects, ({ metadata, entity: row }) => rowName(metadata, row)) };
 }
 
 function moveName(relation: RelationMetadata, target: unknown): string {
@@ -45,25 +53,22 @@ function pointsElsewhere({ subject, relation }: Side, target: unknown): boolean 
 }
 
 /** The dropped targets that no other owner takes. */
-export function stayingBehind(plan: Plan, side: Side, moved: ReadonlySet<string>): unknown[] {
+export function stayingBehind(plan: Plan, side: Side, { given, saved }: Moves): unknown[] {
   const { subject, relation, dropped } = side;
   // The owner's own deletion takes them, and its restore brings them back.
   const goesWithOwner =
     relationPolicies.get(relation)?.follows === "always" &&
     plan.marked.some(({ row }) => row === subject.entity);
   if (dropped.length === 0 || goesWithOwner) return [];
-  const saved = plan.subjects.filter(
-    (other) => other.metadata.tablePath === relation.inverseEntityMetadata.tablePath,
+  const copies = dropped.flatMap(
+    (target) => saved.get(rowName(relation.inverseEntityMetadata, target)) ?? [],
   );
-  const objects = [
-    ...(loadedRelated(subject.entity!, relation) ?? []),
-    ...saved.map((other) => other.entity),
-  ];
+  const objects = [...(loadedRelated(subject.entity!, relation) ?? []), ...copies.map((copy) => copy.entity)];
   const gone = new Set(
     objects.filter((object) => pointsElsewhere(side, object)).map((object) => targetId(relation, object)),
   );
   return dropped.filter(
-    (target) => !moved.has(moveName(relation, target)) && !gone.has(targetId(relation, target)),
+    (target) => !given.has(moveName(relation, target)) && !gone.has(targetId(relation, target)),
   );
 }
 

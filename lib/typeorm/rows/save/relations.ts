@@ -1,14 +1,15 @@
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { canHide } from "../hiding";
 import { linkRules, relationPolicies } from "../policy";
-import { idText } from "../sql/keys";
-import { movedRows, stayingBehind, takeOrphan } from "./orphans";
+import { movesOf, stayingBehind, takeOrphan } from "./orphans";
+import type { Moves } from "./orphans";
 import { isSoft } from "./plan";
 import type { Plan } from "./plan";
-import { sidesOf, targetId } from "./sides";
+import { planRelinking } from "./relinking";
+import { sidesOf, storedIn, targetId } from "./sides";
 import type { Side } from "./sides";
-import { loadedRelated, relatedList, relatedValue, rememberUncommitted, replaceRelated } from "./snapshots";
-import { groupBy, loadStored } from "./stored-rows";
+import { loadedRelated, rememberUncommitted, replaceRelated } from "./snapshots";
+import { groupBy } from "./stored-rows";
 
 // TypeORM takes whatever the database has and the entity lacks for removed. Before it compares the two, we take out of
 // the database's side all that the caller never saw.
@@ -21,7 +22,8 @@ export async function planRelations(plan: Plan): Promise<void> {
   )) {
     await keepVisible(plan, relation, group);
   }
-  const moved = sides.some((side) => side.dropped.length > 0) ? movedRows(plan) : new Set<string>();
+  await planRelinking(plan, sides);
+  const moves = movesOf(sides.some((side) => side.dropped.length > 0) ? plan.subjects : []);
   for (const side of sides) {
     rememberUncommitted(
       side.subject.entity!,
@@ -29,34 +31,22 @@ export async function planRelations(plan: Plan): Promise<void> {
       plan.runner.isTransactionActive ? side.dropped : [],
     );
     if (side.relation.isWithJoinColumn) planKey(plan, side);
-    else planTargets(plan, side, moved);
+    else planTargets(plan, side, moves);
   }
 }
 
 async function keepVisible(plan: Plan, relation: RelationMetadata, sides: readonly Side[]): Promise<void> {
   const junction = relation.junctionEntityMetadata;
   if (!canHide(relation) && !(junction && linkRules.has(junction))) return;
-  for (const [entity, group] of groupBy(sides, (side) => side.subject.metadata)) {
-    // Deleted targets count only where the caller loaded them, which a snapshot shows.
-    const deleted =
-      plan.scope.deleted && group.every(({ subject }) => loadedRelated(subject.entity!, relation));
-    const owners = await loadStored(
-      plan.runner,
-      entity,
-      group.map(({ subject }) => subject.identifier),
-      {
-        scope: plan.scope,
-        view: { ...plan.scope, deleted, deletedIn: [] },
-        relations: [relation.propertyPath],
-      },
-    );
-    for (const side of group) {
-      const owner = owners.get(idText(entity, side.subject.identifier) ?? "");
-      const targets = relatedList(relation, owner && relatedValue(relation, owner.row));
-      const visible = new Set(targets.map((target) => targetId(relation, target)));
-      side.dropped = side.dropped.filter((target) => visible.has(targetId(relation, target)));
-    }
-  }
+  // Deleted targets count only where the caller loaded them, which a snapshot shows.
+  const deleted =
+    plan.scope.deleted && sides.every(({ subject }) => loadedRelated(subject.entity!, relation));
+  for (const [side, visible] of await storedIn(plan, relation, sides, {
+    ...plan.scope,
+    deleted,
+    deletedIn: [],
+  }))
+    side.dropped = side.dropped.filter((target) => visible.has(targetId(relation, target)));
 }
 
 /** A null stays unwritten unless the caller took a visible target away. */
@@ -79,10 +69,10 @@ function release(plan: Plan, relation: RelationMetadata, targets: readonly unkno
   for (const row of targets) if (typeof row === "object" && row !== null) plan.released.push({ entity, row });
 }
 
-function planTargets(plan: Plan, side: Side, moved: ReadonlySet<string>): void {
+function planTargets(plan: Plan, side: Side, moves: Moves): void {
   const { subject, relation, held, stored } = side;
   const id = (target: unknown): string | undefined => targetId(relation, target);
-  const detached = relation.isManyToMany ? side.dropped : stayingBehind(plan, side, moved);
+  const detached = relation.isManyToMany ? side.dropped : stayingBehind(plan, side, moves);
   const loaded = new Map(
     (detached.length > 0 ? (loadedRelated(subject.entity!, relation) ?? []) : []).map((object) => [
       id(object),

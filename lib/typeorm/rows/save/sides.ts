@@ -3,9 +3,12 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
 import { canHide } from "../hiding";
 import { linkRules, policies, relationPolicies } from "../policy";
+import type { Scope } from "../scope";
 import { idText, keyText, stored } from "../sql/keys";
 import type { Key } from "../sql/keys";
+import type { Plan } from "./plan";
 import { relatedList, relatedValue, seenRelated } from "./snapshots";
+import { groupBy, loadStored } from "./stored-rows";
 
 /** One relation of one saved entity whose row exists. */
 export interface Side {
@@ -14,7 +17,7 @@ export interface Side {
   /** The entity's targets, by id. */
   readonly held: ReadonlyMap<string | undefined, unknown>;
   /** The database's, as maps of ids. */
-  readonly stored: readonly unknown[];
+  stored: readonly unknown[];
   /** Those that the caller may have taken out. */
   dropped: readonly unknown[];
 }
@@ -68,4 +71,24 @@ export function sidesOf(subject: Subject): Side[] {
       },
     ];
   });
+}
+
+/** For each side of the relation, the ids of the stored targets that `view` shows. */
+export async function storedIn(
+  { runner, scope }: Plan,
+  relation: RelationMetadata,
+  sides: readonly Side[],
+  view: Scope,
+): Promise<Map<Side, Set<string | undefined>>> {
+  const shown = new Map<Side, Set<string | undefined>>();
+  for (const [entity, group] of groupBy(sides, (side) => side.subject.metadata)) {
+    const ids = group.map(({ subject }) => subject.identifier);
+    const owners = await loadStored(runner, entity, ids, { scope, view, relations: [relation.propertyPath] });
+    for (const side of group) {
+      const owner = owners.get(idText(entity, side.subject.identifier) ?? "");
+      const targets = relatedList(relation, owner && relatedValue(relation, owner.row));
+      shown.set(side, new Set(targets.map((target) => targetId(relation, target))));
+    }
+  }
+  return shown;
 }

@@ -4,6 +4,8 @@ import { InvalidValueError } from "../../../errors";
 import { mainEntity, mainPolicy } from "../builder-state";
 import type { BuilderClass } from "../builder-state";
 import { scopeRules } from "../hiding";
+import { linkEntities } from "../link-entities";
+import { softRowsOf } from "../policy";
 import type { RowPolicy, SoftRows } from "../policy";
 import { refreshEntities } from "../save/in-hand";
 import type { Session } from "../session";
@@ -31,22 +33,29 @@ export interface DeleteBuilder extends WriteBuilder<DeleteResult>, Criteria {
 const actionOf = ({ expressionMap }: DeleteBuilder): Action =>
   expressionMap.queryType === "restore" ? "restore" : "remove";
 
+/** The entity whose rows the builder marks, if it does. */
+function markedEntity(builder: DeleteBuilder): EntityMetadata | undefined {
+  const main = mainEntity(builder);
+  const entity = main && (linkEntities.get(main) ?? main);
+  return entity && softRowsOf(entity) && entity;
+}
+
 /** For the builders of `delete()`, `softDelete()` and `restore()`. */
 export function deleteBuilder(Below: BuilderClass<DeleteBuilder>): BuilderClass<DeleteBuilder> {
   return class extends Below {
     override getQuery(): string {
-      const policy = mainPolicy(this);
-      if (!policy) return super.getQuery();
-      if (!policy.soft)
-        return withCondition(this, writableSql(this, writeScope(this)), () => super.getQuery());
+      if (!mainPolicy(this)) return super.getQuery();
+      const marked = markedEntity(this);
+      if (!marked) return withCondition(this, writableSql(this, writeScope(this)), () => super.getQuery());
       // Whoever runs this text must not lose rows.
       const { prefix = "", conditions, suffix = "" } = softSelection(this);
-      return prefix + policy.soft.statement(actionOf(this), conditions.join(" OR ")) + suffix;
+      return prefix + softRowsOf(marked)!.statement(actionOf(this), conditions.join(" OR ")) + suffix;
     }
 
     override execute(): Promise<DeleteResult> {
+      const marked = markedEntity(this);
+      if (marked) return changeSoftly(this, marked);
       const policy = mainPolicy(this);
-      if (policy?.soft) return changeSoftly(this, policy.soft);
       const isPhysical = this.expressionMap.queryType === "delete";
       return isPhysical && policy?.guards.length
         ? deletePhysically(this, policy, () => super.execute())
@@ -84,8 +93,8 @@ function softSelection(builder: DeleteBuilder): Selection {
   return selection;
 }
 
-async function changeSoftly(builder: DeleteBuilder, soft: SoftRows): Promise<DeleteResult> {
-  const entity = mainEntity(builder)!;
+async function changeSoftly(builder: DeleteBuilder, entity: EntityMetadata): Promise<DeleteResult> {
+  const soft = softRowsOf(entity)!;
   const { callListeners, whereEntities, updateEntity, queryType } = builder.expressionMap;
   const action = actionOf(builder);
   const given = softSelection(builder);
