@@ -5,7 +5,8 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "../../../errors";
 import { managedColumns } from "../../values/codec";
 import type { Builder } from "../builder-state";
-import { stored } from "./keys";
+import { softRowsOf } from "../policy";
+import { keyOf, stored } from "./keys";
 import { columnSql, joinSql, tableSql } from "./names";
 import { bind, bindAll, portable } from "./portable";
 
@@ -78,6 +79,7 @@ export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRule
         "the value to match is undefined",
         "Give a value, or leave the property out",
       );
+    if (value === null && !prefix && isUnmarked(entity, where, path)) return [];
     if (value === null && !rules.nullMeansIsNull)
       throw rules.refuse(subject, "the value to match is null", "Use IsNull()");
 
@@ -92,6 +94,14 @@ export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRule
       "Name a column, an embedded or a relation",
     );
   });
+}
+
+/** A loaded entity that is given as criteria holds nulls in the columns that soft delete added to it. */
+function isUnmarked(entity: EntityMetadata, where: unknown, path: string): boolean {
+  const isLoaded =
+    typeof entity.target === "function" && where instanceof entity.target && keyOf(entity, where);
+  const columns = isLoaded ? softRowsOf(entity)?.changedColumns : undefined;
+  return columns?.some(({ propertyPath }) => propertyPath === path) ?? false;
 }
 
 function keyTerms(relation: RelationMetadata, value: unknown, rules: WhereRules): Term[] | undefined {
