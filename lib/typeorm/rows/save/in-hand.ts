@@ -7,9 +7,10 @@ import type { Roots } from "../policy";
 import { UNHIDDEN } from "../scope";
 import type { Scope } from "../scope";
 import type { Session } from "../session";
-import { idText, keyOf } from "../sql/keys";
-import { allOf, ownName } from "../sql/names";
+import { chunks, idText, keyOf } from "../sql/keys";
+import { ownName } from "../sql/names";
 import { keySelection, narrowed } from "../sql/selection";
+import type { Selection } from "../sql/selection";
 import { EVENTS } from "../write/criteria-change";
 import type { Action } from "../write/criteria-change";
 import { relatedList, relatedValue, rememberDeleted } from "./snapshots";
@@ -83,14 +84,24 @@ function selectionsOf(roots: readonly InHand[], scope: Scope): Roots[] {
   return [...groupBy(roots, ({ entity }) => entity)].flatMap(([entity, items]) => {
     const inside = visibleSql(entity, ownName(entity), scope, { only: scopeRules });
     // Rows that were given different times are still one deletion, and one statement.
-    const kindOf = ({ marker, where }: InHand): unknown =>
-      where ?? (typeof marker === "object" ? undefined : marker);
-    return [...groupBy(items, kindOf).values()].map((rows) => {
-      const { marker, where } = rows[0]!;
-      const keys = rows.map(({ row }) => keyOf(entity, row) ?? refuseWithoutId(entity));
-      return { entity, marker, selection: narrowed(keySelection(entity, keys), allOf([where, inside])) };
-    });
+    const kindOf = ({ marker }: InHand): unknown => (typeof marker === "object" ? undefined : marker);
+    return [...groupBy(items, kindOf).values()].map((rows) => ({
+      entity,
+      marker: rows[0]!.marker,
+      selection: narrowed(selectionOf(entity, rows), inside),
+    }));
   });
+}
+
+/** The orphans of many owners share a statement. */
+function selectionOf(entity: EntityMetadata, items: readonly InHand[]): Selection {
+  const conditionsOf = (some: readonly InHand[]): string[] =>
+    [...groupBy(some, ({ where }) => where)].flatMap(([where, rows]) => {
+      const keys = rows.map(({ row }) => keyOf(entity, row) ?? refuseWithoutId(entity));
+      return narrowed(keySelection(entity, keys), where).conditions;
+    });
+  if (items.every(({ where }) => where === items[0]!.where)) return { conditions: conditionsOf(items) };
+  return { conditions: chunks(items).map((chunk) => `(${conditionsOf(chunk).join(" OR ")})`) };
 }
 
 function refuseWithoutId(entity: EntityMetadata): never {
