@@ -7,15 +7,25 @@ import { keyText } from "../../typeorm/rows/sql/keys";
 import { columnSql } from "../../typeorm/rows/sql/names";
 import { bind } from "../../typeorm/rows/sql/portable";
 import type { DeletionTime, Marker } from "../model";
+import { isTimeValue } from "./columns";
+
+/** The property may hold a type of the user's, which its transformer turns into a time. */
+function asTime(column: ColumnMetadata, value: DeletionTime | null): DeletionTime | null {
+  if (value === null || !column.transformer || isTimeValue(value)) return value;
+  const transformers = [column.transformer].flat();
+  return transformers.reduce((given, transformer) => transformer.to(given) as DeletionTime, value);
+}
 
 /** A timestamp that is null while the row is live, or holds a sentinel. */
 export function timeMarker(column: ColumnMetadata, sentinel: DeletionTime | null): Marker {
   const { connection: dataSource } = column.entityMetadata;
   const dialect = rowDialect(dataSource);
   const storedForm = (time: DeletionTime | null): unknown =>
-    storedInstant(dataSource, column, time)[0]?.value;
+    storedInstant(dataSource, column, asTime(column, time))[0]?.value;
   const assign = (time: DeletionTime | null): string[] =>
-    storedInstant(dataSource, column, time).map((part) => `${columnSql(part.column)} = ${bind(part.value)}`);
+    storedInstant(dataSource, column, asTime(column, time)).map(
+      (part) => `${columnSql(part.column)} = ${bind(part.value)}`,
+    );
 
   const live = storedForm(sentinel);
   const text =

@@ -7,7 +7,7 @@ import { manageGeneratedColumn } from "../../typeorm/rows/generated-column";
 import { addColumn, addIndex, dropOneToOneUnique, holdersOf, inherits } from "../../typeorm/rows/schema";
 import { familyOf, rootOf } from "../../typeorm/rows/sql/names";
 import type { Marker, Table } from "../model";
-import { notesOf } from "./notes";
+import { nearestNote, notesOf } from "./notes";
 
 type Columns = ColumnMetadata[];
 
@@ -69,6 +69,8 @@ function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey
     };
     if (!Array.isArray(properties) || properties.length === 0)
       return report("@UniqueLive names no property", 'Give a list, as in @UniqueLive(["email"])');
+    // A marker that was refused has been reported.
+    if (!marker && nearestNote(notesOf(mapping.notes, "soft-delete"), entity.target)) return [];
     if (!marker)
       return report(
         "@UniqueLive is on an entity that has no marker",

@@ -7,6 +7,8 @@ import type { Marker } from "../model";
 
 type Scalar = string | number | null;
 
+const PADDED = /^char(acter)?$/;
+
 export interface MarkerValues {
   readonly deleted: unknown;
   readonly live: unknown;
@@ -20,7 +22,9 @@ function isBoolean({ type }: ColumnMetadata): boolean {
 function scalar(column: ColumnMetadata, value: unknown): Scalar {
   if (value === null || value === undefined) return null;
   if (value instanceof Uint8Array) return value[value.length - 1] ?? 0;
-  return isTextColumn(column) ? `${value as string}` : Number(value);
+  if (!isTextColumn(column)) return Number(value);
+  // PostgreSQL pads a `char` with spaces, and compares it without them.
+  return PADDED.test(String(column.type)) ? `${value as string}`.trimEnd() : `${value as string}`;
 }
 
 function storedScalar(column: ColumnMetadata, value: unknown): Scalar {

@@ -1,4 +1,5 @@
 import type { Subject } from "typeorm/persistence/Subject";
+import { managedColumns } from "../../values/codec";
 import { softRowsOf } from "../policy";
 import { rowDeleted, rowOutside } from "../write/hidden-row";
 import type { Plan } from "./plan";
@@ -17,7 +18,8 @@ export function planMarkers(plan: Plan): void {
     const soft = softRowsOf(entity);
     const asked = soft?.isDeleted(row);
     if (!soft || asked === undefined || (!asked && !deleted)) continue;
-    plan.ignore(subject, soft.marker);
+    for (const column of [soft.marker, ...(managedColumns.get(soft.marker)?.companions ?? [])])
+      plan.ignore(subject, column);
     // The row was deleted or restored since this copy was loaded.
     const isStale = asked === wasDeleted(row) && !(plan.roots.has(subject) && !asked);
     if (asked === deleted || isStale || !subject.canBeUpdated || plan.isAdopted(subject)) continue;

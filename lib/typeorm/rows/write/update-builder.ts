@@ -1,6 +1,7 @@
 import { UpdateResult } from "typeorm";
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { managedColumns } from "../../values/codec";
 import { mainEntity, mainPolicy, stateOf } from "../builder-state";
 import type { BuilderClass } from "../builder-state";
 import type { RowPolicy, Step, Update } from "../policy";
@@ -149,7 +150,8 @@ class PendingUpdate implements Update {
   }
 
   omit(columns: readonly ColumnMetadata[]): void {
-    for (const { databaseName } of columns) {
+    const parts = columns.flatMap((column) => [column, ...(managedColumns.get(column)?.companions ?? [])]);
+    for (const { databaseName } of parts) {
       const column = this.assigned.get(databaseName);
       if (!column) continue;
       this.assigned.delete(databaseName);
