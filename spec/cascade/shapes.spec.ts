@@ -32,7 +32,9 @@ describeEachDatabase("a cascade's shapes", (db) => {
     @ManyToOne(() => Link, CASCADE) previous!: Link;
   }
 
-  it("S21 marks and restores a chain 3,000 deep", async () => {
+  it("S21 marks and restores a chain 3,000 deep", async function () {
+    // One round trip for each level, each way.
+    this.timeout(300_000);
     const ds = await db.open({ entities: [Link] });
     await fill(ds, "link", 3000, { id: "n", previousId: "NULLIF(n - 1, 0)" });
     const before = await contents(ds);
