@@ -70,8 +70,7 @@ function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey
     if (!Array.isArray(properties) || properties.length === 0)
       return report("@UniqueLive names no property", 'Give a list, as in @UniqueLive(["email"])');
     // A marker that was refused has been reported.
-    if (!marker && nearestNote(notesOf(mapping.notes, "soft-delete"), entity.target)) return [];
-    if (!marker)
+    if (!marker && !nearestNote(notesOf(mapping.notes, "soft-delete"), entity.target))
       return report(
         "@UniqueLive is on an entity that has no marker",
         "Add @SoftDelete(), or use @Unique",
