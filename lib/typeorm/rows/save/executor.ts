@@ -7,7 +7,7 @@ import { runnerWithState } from "../runner-view";
 import type { Session } from "../session";
 import { settleHidden } from "./markers";
 import type { Plan } from "./plan";
-import { relatedList } from "./snapshots";
+import { relatedList, relatedValue, replaceRelated } from "./snapshots";
 import { groupBy } from "./stored-rows";
 
 interface Executor {
@@ -94,10 +94,25 @@ export class PlanExecutor extends Stock {
       const showsDeleted = subject.insertedValueSet !== undefined || this.plan.isAdopted(subject);
       this.saving.scope = showsDeleted ? { ...scope, deleted: true } : scope;
       this.updateSubjects = [subject];
-      await super.executeUpdateOperations();
+      await withStoredParent(this.plan, subject, () => super.executeUpdateOperations());
     }
     this.saving.scope = scope;
     this.updateSubjects = subjects;
+  }
+}
+
+/** TypeORM would take a hidden parent's null for a move to the root, and rewrite the tree's paths. */
+async function withStoredParent(plan: Plan, subject: Subject, update: () => Promise<void>): Promise<void> {
+  const { metadata, entity: row, databaseEntity } = subject;
+  const relation = metadata.treeParentRelation;
+  if (!relation || !row || !databaseEntity || !plan.ignored.get(subject)?.has(relation)) return update();
+  const given = relatedValue(relation, row);
+  const [stored = null] = relatedList(relation, relatedValue(relation, databaseEntity));
+  replaceRelated(relation, row, stored);
+  try {
+    await update();
+  } finally {
+    replaceRelated(relation, row, given);
   }
 }
 
