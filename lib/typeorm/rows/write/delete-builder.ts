@@ -109,6 +109,7 @@ async function changeSoftly(builder: DeleteBuilder, entity: EntityMetadata): Pro
       await refreshEntities(
         session,
         whereEntities.map((row) => ({ entity, row })),
+        writeScope(builder),
       );
     const raw: ObjectLiteral[] = [];
     for (const condition of returning ? selection.conditions : []) {

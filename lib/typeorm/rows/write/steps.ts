@@ -99,7 +99,10 @@ export async function sendQuietly<T>(
 ): Promise<T> {
   const { queryRunner, expressionMap: map } = builder;
   const { callListeners, useTransaction } = map;
-  builder.queryRunner = runnerWithState(runner, { scope: UNHIDDEN });
+  // A row that the statement skips may be another tenant's.
+  const maySkip = !stateOf(builder)?.saving && (map.queryType !== "insert" || map.onIgnore);
+  const scope: Scope = maySkip ? { ...scopeOf(builder), deleted: true, lifts: "optional" } : UNHIDDEN;
+  builder.queryRunner = runnerWithState(runner, { scope });
   Object.assign(map, { callListeners: false, useTransaction: false });
   try {
     return await execute();
