@@ -49,18 +49,15 @@ function readScope(builder: Builder): Scope {
 
 function fromConditions(builder: Builder, scope: Scope): string | undefined {
   const { aliases, mainAlias } = builder.expressionMap;
-  return allOf(
-    aliases.flatMap(({ type, hasMetadata, name }, index) => {
-      if (type !== "from" || !hasMetadata) return [];
-      const { metadata } = aliases[index]!;
-      const alias = builder.escape(name);
-      const via = name === mainAlias?.name ? stateOf(builder)?.via : undefined;
-      return [
-        visibleSql(metadata, alias, scope, { via }),
-        metadata.isJunction && visibleEndsSql(metadata, alias, scope),
-      ];
-    }),
-  );
+  const conditions: (string | undefined)[] = [];
+  for (const from of aliases) {
+    if (from.type !== "from" || !from.hasMetadata) continue;
+    const alias = builder.escape(from.name);
+    const via = from.name === mainAlias?.name ? stateOf(builder)?.via : undefined;
+    conditions.push(visibleSql(from.metadata, alias, scope, { via }));
+    if (from.metadata.isJunction) conditions.push(visibleEndsSql(from.metadata, alias, scope));
+  }
+  return allOf(conditions);
 }
 
 /** Conditions are added while the SQL is built, so the order of the caller's calls does not matter. */
@@ -142,7 +139,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
   };
 }
 
-async function loadEntities(
+function loadEntities(
   builder: SelectBuilder,
   runner: QueryRunner,
   load: (runner: QueryRunner) => Promise<Results>,
@@ -155,13 +152,15 @@ async function loadEntities(
   const loading = load(byQuery ? runnerView(runner, { [PAIRING]: { ...scope, lifts: "rows" } }) : runner);
   // By now TypeORM has listed the `@RelationId` properties, and has not loaded them yet.
   hideRelationIds(builder, scope);
-  const results = await loading;
 
   const entity = mainEntity(builder);
   const hasRelated = byQuery || map.joinAttributes.length > 0 || map.relationIdAttributes.length > 0;
   const hasOrigin = scope.filters.size > 0 && entity !== undefined && entity.lazyRelations.length > 0;
   if (entity && !scope.lifts && (hasRelated || hasOrigin || scope.deleted || scope.deletedIn.length > 0)) {
-    rememberLoaded(entity, results.entities, scope);
+    return loading.then((results) => {
+      rememberLoaded(entity, results.entities, scope);
+      return results;
+    });
   }
-  return results;
+  return loading;
 }

@@ -70,7 +70,8 @@ export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRule
       "Give a condition",
     );
   }
-  return entries.flatMap(([key, value]: [string, unknown]): Term[] => {
+  // Not `flatMap`, which is slow: this runs for each filter of each query.
+  const terms = entries.map(([key, value]: [string, unknown]): Term[] => {
     const path = prefix + key;
     const subject = { entity: entity.name, property: path };
     if (value === undefined)
@@ -94,6 +95,7 @@ export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRule
       "Name a column, an embedded or a relation",
     );
   });
+  return terms.length === 1 ? terms[0]! : terms.flat();
 }
 
 /** A loaded entity that is given as criteria holds nulls in the columns that soft delete added to it. */
@@ -148,11 +150,12 @@ export function inSql(
 ): string {
   const type = typeOf(column);
   const isNumeric = NUMERIC.test(type) && !column.isArray;
-  const matchable = values.flatMap((given) => {
+  const matchable: unknown[] = [];
+  for (const given of values) {
     if (given === undefined)
       throw rules.refuse(subjectOf(column), "the value to match is undefined", "Give a value");
     // MySQL would compare "1 OR x" as 1, and any text as 0.
-    if (isNumeric && !column.transformer && typeof given === "string" && !NUMBER.test(given)) return [];
+    if (isNumeric && !column.transformer && typeof given === "string" && !NUMBER.test(given)) continue;
     const value = stored(column, given);
     const isObject =
       typeof value === "object" && value !== null && !(value instanceof Date || value instanceof Uint8Array);
@@ -164,8 +167,8 @@ export function inSql(
       );
     }
     const isScalar = typeof value === "number" || typeof value === "boolean";
-    return [isScalar && TEXT.test(type) ? String(value) : value];
-  });
+    matchable.push(isScalar && TEXT.test(type) ? String(value) : value);
+  }
   if (matchable.length === 0) return "1 = 0";
   const sql = columnSql(column, alias);
   return matchable.length === 1 ? `${sql} = ${bind(matchable[0])}` : `${sql} IN (${bindAll(matchable)})`;
