@@ -26,7 +26,10 @@ export async function loadDataSource(
     found.add(value);
   };
   const exported = await importProjectFile(file);
-  const values = [exported, ...(InstanceChecker.isDataSource(exported) ? [] : Object.values(exported ?? {}))];
+  const named = InstanceChecker.isDataSource(exported)
+    ? []
+    : Object.values((exported ?? {}) as Record<string, unknown>);
+  const values = [exported, ...named];
   // Before any waiting, in case the file has begun to initialize it.
   values.forEach(take);
   for (const value of values) take(await value);

@@ -6,7 +6,6 @@ import {
   DeleteDateColumn,
   Entity,
   ManyToOne,
-  PrimaryColumn,
   PrimaryGeneratedColumn,
   TableInheritance,
   Tree,

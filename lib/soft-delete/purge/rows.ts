@@ -1,5 +1,6 @@
 import type { ObjectLiteral } from "typeorm";
 import type { Query } from "../../dialect/purge";
+import { flag } from "../../dialect/rows";
 import { Session, withRunner } from "../../typeorm/rows/session";
 import type { Connection } from "../../typeorm/rows/session";
 import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
@@ -115,7 +116,10 @@ function afterSql([column, ...columns]: readonly string[], [value, ...values]: K
   return `${column} >= ${bind(value)} AND (${later} OR ${afterSql(columns, values)})`;
 }
 
-/** The rows at the end of the path from `rows`, in pages. */
+/**
+ * The rows at the end of the path from `rows`, in pages. `where` is selected, not searched by: statistics from before a
+ * large deletion say that no row is deleted, and PostgreSQL would then compare each row with each.
+ */
 export async function* reach(
   query: Query,
   { start, end, joined }: Path,
@@ -124,16 +128,17 @@ export async function* reach(
 ): AsyncGenerator<Reached[]> {
   const order = primarySql(end, CHILD);
   const origin = primarySql(start, PARENT);
-  const values = [...origin, ...(search.values ?? [])];
+  const values = [...origin, ...(search.values ?? []), flag(search.where ?? "1 = 1")];
   const split = order.length + origin.length;
   for (const condition of conditionsOf(rows)) {
-    const where = `${condition(PARENT)} AND ${search.where ?? "1 = 1"}`;
-    for await (const page of pages(query, joined, order, { ...search, where, values })) {
-      yield page.map((found) => ({
-        row: rowOf(end, found.slice(0, order.length)),
-        from: rowOf(start, found.slice(order.length, split)).id,
-        values: found.slice(split),
-      }));
+    for await (const page of pages(query, joined, order, { ...search, where: condition(PARENT), values })) {
+      yield page
+        .filter((found) => Number(found.at(-1)) === 1)
+        .map((found) => ({
+          row: rowOf(end, found.slice(0, order.length)),
+          from: rowOf(start, found.slice(order.length, split)).id,
+          values: found.slice(split, -1),
+        }));
     }
   }
 }

@@ -1,5 +1,5 @@
 import { setTimeout as pause } from "node:timers/promises";
-import type { DataSource, DataSourceOptions, Logger } from "typeorm";
+import type { DataSource, Logger } from "typeorm";
 import { importOrRequireFile } from "typeorm/util/ImportUtils";
 import { requireInternals } from "../internals";
 
@@ -35,7 +35,7 @@ export function disarm(dataSource: DataSource, readOnly: boolean): void {
     ...(isFile && { fileMustExist: true }),
     ...(isFile && readOnly && { readonly: true, enableWAL: false }),
     ...(readOnly && { autoSave: false }),
-  } as Partial<DataSourceOptions>);
+  });
   Object.assign(dataSource, { queryResultCache: undefined });
 }
 
