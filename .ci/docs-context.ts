@@ -49,6 +49,7 @@ export declare class Money {
 }
 
 export declare const url: string;
+export declare const email: string;
 export declare const dataSource: DataSource;
 export declare const manager: EntityManager;
 export declare const teams: Repository<Team>;
