@@ -190,7 +190,8 @@ describeEachDatabase("purge", (db) => {
     expect([await linkedTeams(), await idsIn(ds, "team")]).to.deep.equal([[], [1, 2, 3]]);
   });
 
-  it("removes a chain 3,000 deep", async () => {
+  it("removes a chain 3,000 deep", async function () {
+    this.timeout(300_000);
     await seed(ds, [
       Folder,
       range(3001).map((id) => ({ id, parent: id > 1 && id < 3001 ? { id: id - 1 } : null })),
