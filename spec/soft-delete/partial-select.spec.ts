@@ -36,6 +36,17 @@ describeEachDatabase("A relation id beside a partial select", (db) => {
     expect((await clerks().getMany()).map(({ shopRef }) => shopRef)).to.deep.equal([null, 2, 2]);
   });
 
+  it("keeps its type when the rows are sorted by a joined column", async () => {
+    const clerks = await dataSource
+      .createQueryBuilder(Clerk, "clerk")
+      .leftJoinAndSelect("clerk.shop", "shop")
+      .orderBy("shop.id")
+      .addOrderBy("clerk.id")
+      .getMany();
+
+    expect(clerks.map(({ shopRef }) => shopRef)).to.have.members([null, 2, 2]);
+  });
+
   it("adds no column to a query that groups the rows of its entity", async () => {
     const shops = await dataSource
       .createQueryBuilder(Shop, "shop")

@@ -115,3 +115,18 @@ export function hiddenKeySelections(builder: Selecting, scope: Scope): SelectQue
   }
   return [...selections].map(([aliasName, selection]) => ({ selection, aliasName }));
 }
+
+/** MySQL may send a subquery's `int` as a `bigint`, which arrives as text. So a visible key is the owner's own. */
+export function withOwnKeys({ connection, expressionMap }: Builder, rows: ObjectLiteral[]): ObjectLiteral[] {
+  for (const { relation, parentAlias } of expressionMap.relationIdAttributes) {
+    if (!relation.isWithJoinColumn) continue;
+    for (const column of (stockRelations.get(relation) ?? relation).joinColumns) {
+      const nameOf = (name: string): string =>
+        DriverUtils.buildAlias(connection.driver, undefined, parentAlias, name);
+      const [visible, own] = [nameOf(visibleKeyName(column)), nameOf(column.databaseName)];
+      for (const row of rows)
+        if (typeof row[visible] === "string" && typeof row[own] === "number") row[visible] = row[own];
+    }
+  }
+  return rows;
+}

@@ -11,7 +11,7 @@ import { allOf } from "../sql/names";
 import { hasPlaceholders } from "../sql/portable";
 import { withScopedCacheId } from "./cache";
 import { withJoinConditions } from "./joins";
-import { hiddenKeySelections, hideRelationIds } from "./relation-ids";
+import { hiddenKeySelections, hideRelationIds, withOwnKeys } from "./relation-ids";
 import type { Selecting } from "./relation-ids";
 import { keepOwnerOfHiddenTarget, withLockableJoins, withLockedTables } from "./required-joins";
 
@@ -125,8 +125,11 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     }
 
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
-      if (!this.expressionMap.cacheId) return super.loadRawResults(runner);
-      return withScopedCacheId(this, () => super.loadRawResults(runner));
+      const { cacheId, relationIdAttributes } = this.expressionMap;
+      const loading = cacheId
+        ? withScopedCacheId(this, () => super.loadRawResults(runner))
+        : super.loadRawResults(runner);
+      return relationIdAttributes.length > 0 ? loading.then((rows) => withOwnKeys(this, rows)) : loading;
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results> {
