@@ -32,7 +32,7 @@ export function chart(byServer: Map<string, Result[]>) {
     text(
       16,
       26,
-      "Time with typeorm-keepsake over time without it (lower is better)",
+      "The time of typeorm-keepsake, as a multiple of another way (lower is better)",
       'font-size="16" font-weight="bold"',
     ),
     line(LEFT + series.length * 110, 41, 55, 'stroke="#000" stroke-width="2"'),

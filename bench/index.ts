@@ -66,8 +66,8 @@ async function main(chosen: string[], options: { databases?: string; chart?: str
     } finally {
       await stopServers();
     }
+    if (options.chart) writeFileSync(options.chart, chart(results));
   }
-  if (options.chart) writeFileSync(options.chart, chart(results));
   if (omissionReport()) console.warn(`\n${omissionReport()}`);
 }
 

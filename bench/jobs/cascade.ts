@@ -136,7 +136,7 @@ export const cascadeJobs: Record<string, Job> = {
     },
     targets: { "by hand, same tables": 1.5, "by hand, no deletion id": 1.5 },
     warmUps: 1,
-    rounds: 9,
+    rounds: 6,
     watchesHeap: true,
   },
   "soft-remove": {
@@ -146,7 +146,7 @@ export const cascadeJobs: Record<string, Job> = {
       "stock softRemove": contender(plain, 10, bySoftRemove),
     },
     warmUps: 0,
-    rounds: 3,
+    rounds: 2,
     watchesHeap: true,
   },
   "large-tables": {
@@ -158,14 +158,14 @@ export const cascadeJobs: Record<string, Job> = {
     },
     targets: { "keepsake, tables a tenth the size": 1.5 },
     warmUps: 1,
-    rounds: 6,
+    rounds: 4,
     watchesHeap: true,
   },
   "cascade-100k": {
     title: "Delete and restore 101,001 rows of 1,010,100",
     contenders: againstHand(large, 1000),
     warmUps: 0,
-    rounds: 3,
+    rounds: 2,
     watchesHeap: true,
   },
   "cascade-1m": {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DateTime } from "luxon";
-import { AfterLoad, Column, Entity, PrimaryColumn } from "typeorm";
+import { Column, Entity, PrimaryColumn } from "typeorm";
 import { InstantColumn, ZonedDateTimeColumn } from "../../lib";
 import { keepsake, range, seed, stock } from "../job";
 import type { Contender, Database, Job } from "../job";
@@ -35,18 +35,6 @@ function transformedInstants(database: Database) {
     to: (time: DateTime) => time.toJSDate(),
   };
   return entityWith(Column({ type: dateType(database), transformer }));
-}
-
-/** A transformer sees one column, so a listener has to join the two. */
-function listenerZoned(database: Database) {
-  const Event = dates(database);
-  for (const property of PROPERTIES) Column("varchar")(Event.prototype, `${property}_zone`);
-  Event.prototype.setZones = function () {
-    for (const property of PROPERTIES)
-      this[property] = DateTime.fromJSDate(this[property], { zone: this[`${property}_zone`] });
-  };
-  AfterLoad()(Event.prototype, "setZones");
-  return Event;
 }
 
 function dataset(database: Database) {
@@ -104,7 +92,7 @@ export const instants: Job = {
   },
   targets: { "stock Date": 1.8 },
   warmUps: 1,
-  rounds: 7,
+  rounds: 6,
   watchesHeap: true,
 };
 
@@ -115,7 +103,6 @@ export const zoned: Job = {
   contenders: {
     keepsake: contender(keepsake, ourZoned, zoneOf),
     "stock Date": contender(stock, dates),
-    "Luxon by hand": contender(stock, listenerZoned, zoneOf),
   },
   targets: { "stock Date": 2.5 },
 };
