@@ -7,8 +7,7 @@ export { installTime, timeMapping } from "./install";
 export { describeTimeColumn } from "./mapping/description";
 export type { TimeColumnDescription } from "./mapping/description";
 export type { TimeOptions } from "./options";
-export { holdsInstant, storedInstant, updateTimes } from "./stored-values";
-export type { StoredValue } from "./stored-values";
+export { holdsInstant, storedInstant } from "./stored-values";
 
 /** Layers for `composeBuilders`. They sit nearest to TypeORM, below those of soft delete and filters. */
 export const valueLayers: readonly BuilderLayer[] = [valueLayer];

@@ -107,7 +107,7 @@ export function plainPrecision(dialect: TimeDialect, column: ColumnMetadata): nu
 }
 
 /** The current time as SQL, for one of TypeORM's own columns. */
-export function plainCurrentTime(dialect: TimeDialect, column: ColumnMetadata): string | undefined {
+function plainCurrentTime(dialect: TimeDialect, column: ColumnMetadata): string | undefined {
   return isDateTimeType(column)
     ? dialect.currentTime("session", plainPrecision(dialect, column)).sql
     : undefined;

@@ -1,5 +1,5 @@
 import type { DateTime, Zone } from "luxon";
-import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from "typeorm";
+import type { DataSource, EntityTarget, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { InvalidValueError } from "../errors";
 import { isAbsent, managedColumns, managedEntities } from "../typeorm/values/codec";
@@ -10,16 +10,13 @@ import { instantAt } from "./clock/offsets";
 import { isZoned, refusal, takeApart, toDateTime } from "./clock/parse";
 import { truncate, wallText } from "./clock/wall-text";
 import { InstantCodec } from "./codecs/instant";
-import { plainCurrentTime, plainPrecision, sessionOf } from "./install";
+import { plainPrecision, sessionOf } from "./install";
 import { describeTimeColumn } from "./mapping/description";
 
 interface BoundValue {
   readonly column: ColumnMetadata;
   readonly value: unknown;
 }
-
-/** A value for one physical column: ready to bind, or SQL. */
-export type StoredValue = BoundValue | { readonly column: ColumnMetadata; readonly sql: string };
 
 /** Whether the column holds an instant: one of our instant-like columns, or a plain date-and-time column. */
 export function holdsInstant(column: ColumnMetadata): boolean {
@@ -56,17 +53,6 @@ function lenientInstant(value: unknown, zone: Zone, column: ColumnMetadata): Dat
   const typed = typeof value === "string" ? takeApart(value) : undefined;
   if (!typed?.wall || !typed.hasDate || isZoned(typed)) return toDateTime(value, refusal(subjectOf(column)));
   return dateTimeAt(instantAt(zone, typed.wall.millis), typed.wall.micros, zone);
-}
-
-/** What a hand-built UPDATE of the entity must also set: `@UpdateTimestamp` and `@UpdateDateColumn` columns. */
-export function updateTimes(dataSource: DataSource, entity: EntityMetadata, now: DateTime): StoredValue[] {
-  return entity.columns.flatMap((column): StoredValue[] => {
-    if (!column.isUpdateDate || !column.isUpdate) return [];
-    const generation = managedColumns.get(column)?.generation;
-    if (generation && !generation.sql) return storedInstant(dataSource, column, now);
-    const sql = generation?.sql ?? plainCurrentTime(sessionOf(dataSource).dialect, column);
-    return [{ column, sql: sql ?? "CURRENT_TIMESTAMP" }];
-  });
 }
 
 /**

@@ -11,7 +11,7 @@ import {
 } from "typeorm";
 import type { DataSource } from "typeorm";
 import { CreationTimestamp, InstantColumn, OffsetDateTimeColumn, UpdateTimestamp } from "../../lib";
-import { holdsInstant, storedInstant, updateTimes } from "../../lib/time";
+import { holdsInstant, storedInstant } from "../../lib/time";
 import { describeEachDatabase, raw, rejection } from "../support/databases";
 import { at, emptyTables, expectNoDrift, iso, itInEachZone, stored, updatesOf } from "./support";
 
@@ -130,7 +130,7 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       expect(await rejection(locked(at(second!)))).to.be.instanceOf(OptimisticLockVersionMismatchError);
     });
 
-    it("gives hand-built SQL the stored form of sentinels and update times", async () => {
+    it("gives hand-built SQL the stored form of sentinels", async () => {
       await dataSource.manager.insert(Stamped, { id: 1 });
       const metadata = dataSource.getMetadata(Stamped);
       for (const property of ["given", "plainDeleted"] as const) {
@@ -149,10 +149,6 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
           if (sentinel.endsWith("Z")) expect(Number(row[property])).to.equal(0);
         }
       }
-      const names = updateTimes(dataSource, metadata, clock).map(
-        (each) => "sql" in each && each.column.propertyName,
-      );
-      expect(names).to.deep.equal(["dbUpdated", "dbTimestamp", "plainUpdated"]);
     });
 
     it("leaves nothing for a second migration", () => expectNoDrift(dataSource));

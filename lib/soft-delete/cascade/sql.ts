@@ -14,7 +14,7 @@ export const CHILD = "keepsake_child";
 /** The derived table of a joined write. */
 export const SOURCE = "keepsake_source";
 
-export function tuple(columns: readonly ColumnMetadata[], alias: string): string {
+function tuple(columns: readonly ColumnMetadata[], alias: string): string {
   const list = columns.map((column) => columnSql(column, alias)).join(", ");
   return columns.length === 1 ? list : `(${list})`;
 }

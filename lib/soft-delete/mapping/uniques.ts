@@ -103,7 +103,7 @@ function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey
 }
 
 /** The unique keys that a deleted row goes on holding. */
-export function blockedKeys({ entity, marker, stamp, children }: Table): Columns[] {
+function blockedKeys({ entity, marker, stamp, children }: Table): Columns[] {
   const keys = [...entity.uniques, ...entity.indices.filter((index) => index.isUnique && !index.where)].map(
     ({ columns }) => columns,
   );
