@@ -13,7 +13,6 @@ export interface Declaration {
 }
 
 /** An entity class, a base class, an embedded class, or the name of an EntitySchema. */
-// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type
 export type Target = Function | string;
 
 /** A declaration about an entity, or about one of its properties, that is not itself a column. */
