@@ -16,7 +16,9 @@ const line = (x: number, top: number, bottom: number, attributes: string) =>
 
 /** The ratios that have a target: a group for each, with one bar per server. */
 export function chart(byServer: Map<string, Result[]>) {
-  const series = [...byServer].map(([server, results]) => ({ server, results: results.filter(targetOf) }));
+  const series = Object.keys(SERVERS)
+    .filter((server) => byServer.has(server))
+    .map((server) => ({ server, results: byServer.get(server)!.filter(targetOf) }));
   const groups = series[0]!.results;
   const pitch = Math.max(series.length, 2) * THICKNESS + 14;
   const bottom = TOP + groups.length * pitch;
