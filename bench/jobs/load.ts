@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { DateTime } from "luxon";
 import { Column, Entity, PrimaryColumn } from "typeorm";
+import type { ObjectLiteral } from "typeorm";
 import { InstantColumn, ZonedDateTimeColumn } from "../../lib";
 import { keepsake, range, seed, stock } from "../job";
 import type { Contender, Database, Job } from "../job";
@@ -43,7 +44,7 @@ function dataset(database: Database) {
     DateTime.fromMillis(millisOf(id, column), { zone: zoneOf(id) });
   return seed(keepsake(database, [Event]), async (manager) => {
     for (let first = 0; first < ROWS; first += 1000)
-      await manager.insert(
+      await manager.insert<ObjectLiteral>(
         Event,
         range(1000, first).map((id) => ({ id, a: time(id, 0), b: time(id, 1), c: time(id, 2) })),
       );
