@@ -56,7 +56,8 @@ describeEachDatabase("TypeORM's CLI under tsx, with snake-case names", (db) => {
   });
 
   it("has nothing to generate or to log afterwards", async () => {
-    const [second, log] = await Promise.all([generate("Second"), typeorm("schema:log")]);
+    // In turn: on sql.js each command rewrites the file that the other would be reading.
+    const [second, log] = [await generate("Second"), await typeorm("schema:log")];
     expect(second.output).to.include("No changes in database schema were found");
     expect(log.output).to.include("Your schema is up to date");
     expect(readdirSync(folder).filter((name) => name.endsWith(".js"))).to.have.length(1);
