@@ -14,7 +14,7 @@ const layers = [
   ["typeorm"],
   ["dialect"],
   ["context"],
-  ["errors"],
+  ["errors", "group-by"],
 ];
 const order = layers.map((row) => row.join(", ")).join(" -> ");
 

@@ -7,8 +7,9 @@ import { EntityMetadataValidator } from "typeorm/metadata-builder/EntityMetadata
 import { importClassesFromDirectories } from "typeorm/util/DirectoryExportedClassesLoader";
 import { MappingError } from "../errors";
 import type { MappingProblem } from "../errors";
+import { groupBy } from "../group-by";
 import { carrierOf } from "./declarations";
-import type { Declaration, Note, Target } from "./declarations";
+import type { Note, Target } from "./declarations";
 import { inherits } from "./rows/schema";
 
 /** What the decorators or the schemas declared, copied so that a feature may change it for one DataSource. */
@@ -120,8 +121,7 @@ function draftOf(declared: MetadataArgsStorage, targets: readonly Target[]): Map
 
 /** A schema repeats a note each time it is embedded, and a single-table child copies the columns of its parent. */
 function withoutCopies(notes: readonly Note[]): Note[] {
-  const copies = new Map<Declaration, Note[]>();
-  for (const note of notes) copies.set(note.declaration, [...(copies.get(note.declaration) ?? []), note]);
+  const copies = groupBy(notes, ({ declaration }) => declaration);
   return notes.filter((note) => {
     const alike = copies.get(note.declaration)!;
     const isInherited = alike.some(({ target }) => target !== note.target && inherits(note.target, target));

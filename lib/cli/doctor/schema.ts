@@ -3,6 +3,7 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { doctorDialect } from "../../dialect/doctor";
 import { purgeDialect } from "../../dialect/purge";
 import type { Query, StoredColumn } from "../../dialect/purge";
+import { groupBy } from "../../group-by";
 import type { Finding } from "./finding";
 
 export interface StoredIndex {
@@ -32,8 +33,7 @@ export interface StoredTable {
 }
 
 function byName<Part extends { readonly name: string }>(parts: readonly Part[]): [Part, ...Part[]][] {
-  const names = new Set(parts.map(({ name }) => name));
-  return [...names].map((name) => parts.filter((part) => part.name === name) as [Part, ...Part[]]);
+  return [...groupBy(parts, ({ name }) => name).values()] as [Part, ...Part[]][];
 }
 
 export async function readTable(query: Query, entity: EntityMetadata): Promise<StoredTable> {

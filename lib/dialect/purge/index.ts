@@ -5,7 +5,7 @@ import { mysql } from "./mysql";
 import { postgres } from "./postgres";
 import { sqlite } from "./sqlite";
 
-export type { KeyPart, PurgeDialect, Query, StoredColumn, TableName } from "./dialect";
+export type { PurgeDialect, Query, StoredColumn, TableName } from "./dialect";
 
 const DIALECTS = { mysql, postgres, sqlite };
 

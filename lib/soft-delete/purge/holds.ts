@@ -1,5 +1,6 @@
 import type { ObjectLiteral } from "typeorm";
 import type { Query } from "../../dialect/purge";
+import { groupBy } from "../../group-by";
 import { keyList, keysIn } from "../../typeorm/rows/sql/keys";
 import { CHILD, PARENT } from "../cascade/sql";
 import type { Table } from "../model";
@@ -63,9 +64,7 @@ async function unmappedHolds(query: Query, reference: Reference, rows: Row[], lo
 }
 
 export function byHolder(holds: readonly Hold[]): Map<string, Hold[]> {
-  const groups = new Map<string, Hold[]>();
-  for (const hold of holds) if (!groups.get(hold.holder)?.push(hold)) groups.set(hold.holder, [hold]);
-  return groups;
+  return groupBy(holds, ({ holder }) => holder);
 }
 
 /** Rows in an order in which they can be deleted, and the rest: those in a cycle, or that a cycle points to. */

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from "typeorm";
 import { purgeDialect } from "../../dialect/purge";
-import type { KeyPart, Query } from "../../dialect/purge";
+import type { Query } from "../../dialect/purge";
+import { groupBy } from "../../group-by";
 import { tableSql } from "../../typeorm/rows/sql/names";
 import { tables } from "../model";
 import type { Edge, ForeignKey, Table } from "../model";
@@ -45,12 +46,10 @@ export function mappedReferences(parent: Table): Reference[] {
 export async function unmappedReferences(query: Query, parents: readonly Table[]): Promise<Reference[]> {
   const dataSource = parents[0]!.entity.connection;
   const dialect = purgeDialect(dataSource);
-  const keys = new Map<string, KeyPart[]>();
   const names = parents.map(({ entity }) => entity.tableName);
-  for (const part of await dialect.keysTo(query, names)) {
-    const id = JSON.stringify([part.holderSpace, part.holder, part.id]);
-    keys.set(id, [...(keys.get(id) ?? []), part]);
-  }
+  const keys = groupBy(await dialect.keysTo(query, names), ({ holderSpace, holder, id }) =>
+    JSON.stringify([holderSpace, holder, id]),
+  );
 
   return [...keys.values()].flatMap((parts) => {
     const { holderSpace, holder, targetSpace, target, ownSpace } = parts[0]!;

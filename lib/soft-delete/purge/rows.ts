@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from "typeorm";
 import type { Query } from "../../dialect/purge";
 import { flag } from "../../dialect/rows";
+import { groupBy } from "../../group-by";
 import { Session, withRunner } from "../../typeorm/rows/session";
 import type { Connection } from "../../typeorm/rows/session";
 import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
@@ -8,6 +9,7 @@ import type { Condition, Key } from "../../typeorm/rows/sql/keys";
 import { columnSql, tableSql } from "../../typeorm/rows/sql/names";
 import { bind } from "../../typeorm/rows/sql/portable";
 import { CHILD, keySql, PARENT, pointerFrom } from "../cascade/sql";
+import { inLockOrder } from "../model";
 import type { Pointer, Table } from "../model";
 import { referenceSql } from "./references";
 import type { Reference } from "./references";
@@ -59,13 +61,7 @@ export function conditionsOf(rows: readonly Row[]): Condition[] {
 
 /** In one fixed order, so that two transactions lock the tables alike. */
 export function byTable(rows: Iterable<Row>): [Table, Row[]][] {
-  const groups = new Map<Table, Row[]>();
-  for (const row of rows) {
-    if (!groups.get(row.table)?.push(row)) groups.set(row.table, [row]);
-  }
-  return [...groups].sort(([one], [other]) =>
-    one.entity.tablePath.localeCompare(other.entity.tablePath, "en"),
-  );
+  return [...groupBy(rows, ({ table }) => table)].sort(([one], [other]) => inLockOrder(one, other));
 }
 
 export function joinedSql(reference: Reference): string {

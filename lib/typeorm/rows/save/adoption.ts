@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
+import { groupBy } from "../../../group-by";
 import { requiredRules, visibleSql } from "../hiding";
 import { softRowsOf } from "../policy";
 import { Session } from "../session";
@@ -11,7 +12,6 @@ import type { InHand } from "./in-hand";
 import { rowName } from "./plan";
 import type { Plan } from "./plan";
 import { loadedRelated, relatedList, relatedValue } from "./snapshots";
-import { groupBy } from "./stored-rows";
 
 /**
  * A move can take two saves: the old owner's deletes the row as an orphan, and the new owner's must bring it back.

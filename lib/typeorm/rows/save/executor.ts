@@ -1,6 +1,7 @@
 import type { QueryRunner, SaveOptions } from "typeorm";
 import type { Subject } from "typeorm/persistence/Subject";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import { groupBy } from "../../../group-by";
 import type { Saving } from "../builder-state";
 import { policies } from "../policy";
 import { runnerWithState } from "../runner-view";
@@ -8,7 +9,6 @@ import type { Session } from "../session";
 import { settleHidden } from "./markers";
 import type { Plan } from "./plan";
 import { relatedList, relatedValue, replaceRelated } from "./snapshots";
-import { groupBy } from "./stored-rows";
 
 interface Executor {
   hasExecutableOperations: boolean;

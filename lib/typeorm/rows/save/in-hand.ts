@@ -1,6 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { BroadcasterResult } from "typeorm/subscriber/BroadcasterResult";
 import { InvalidValueError } from "../../../errors";
+import { groupBy } from "../../../group-by";
 import { scopeRules, visibleSql } from "../hiding";
 import { relationPolicies, softRowsOf } from "../policy";
 import type { Roots } from "../policy";
@@ -14,7 +15,7 @@ import type { Selection } from "../sql/selection";
 import { EVENTS } from "../write/criteria-change";
 import type { Action } from "../write/criteria-change";
 import { relatedList, relatedValue, rememberDeleted } from "./snapshots";
-import { groupBy, loadStored } from "./stored-rows";
+import { loadStored } from "./stored-rows";
 import type { StoredRow, StoredRowsQuery } from "./stored-rows";
 
 /** An entity object of the caller's, or the bare id of a row that was dropped from a relation. */

@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { Subject } from "typeorm/persistence/Subject";
+import { groupBy } from "../../../group-by";
 import { relationPolicies } from "../policy";
 import { keyConditions, keyText } from "../sql/keys";
 import { ownName } from "../sql/names";
@@ -9,7 +10,6 @@ import type { Plan } from "./plan";
 import { storedKey, targetId } from "./sides";
 import type { Side } from "./sides";
 import { loadedRelated, relatedList, relatedValue } from "./snapshots";
-import { groupBy } from "./stored-rows";
 
 /** What a save says of the owners of its rows. It is listed once, since every owner that drops a row looks into it. */
 export interface Moves {

@@ -3,6 +3,7 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { Subject } from "typeorm/persistence/Subject";
 import { CascadesSubjectBuilder } from "typeorm/persistence/subject-builder/CascadesSubjectBuilder";
+import { groupBy } from "../../../group-by";
 import { policies, softRowsOf } from "../policy";
 import type { Scope } from "../scope";
 import { idText } from "../sql/keys";
@@ -11,7 +12,7 @@ import { rowOutside } from "../write/hidden-row";
 import { fillRow } from "../write/values";
 import type { InHand } from "./in-hand";
 import { relatedValue } from "./snapshots";
-import { groupBy, loadStored } from "./stored-rows";
+import { loadStored } from "./stored-rows";
 import type { StoredRow } from "./stored-rows";
 
 export type Mode = "save" | "remove" | "soft-remove" | "recover";

@@ -1,4 +1,5 @@
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import { groupBy } from "../../../group-by";
 import { canHide } from "../hiding";
 import { linkRules, relationPolicies } from "../policy";
 import { movesOf, stayingBehind, takeOrphan } from "./orphans";
@@ -9,7 +10,6 @@ import { planRelinking } from "./relinking";
 import { sidesOf, storedIn, targetId } from "./sides";
 import type { Side } from "./sides";
 import { loadedRelated, rememberUncommitted, replaceRelated } from "./snapshots";
-import { groupBy } from "./stored-rows";
 
 // TypeORM takes whatever the database has and the entity lacks for removed. Before it compares the two, we take out of
 // the database's side all that the caller never saw.

@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import { groupBy } from "../../../group-by";
 import { linkEntities } from "../link-entities";
 import { junctionKeys } from "../sql/where";
 import { isSoft } from "./plan";
@@ -6,7 +7,6 @@ import type { Plan } from "./plan";
 import { storedIn, targetId } from "./sides";
 import type { Side } from "./sides";
 import { loadedRelated } from "./snapshots";
-import { groupBy } from "./stored-rows";
 
 /**
  * Where a many-to-many's links are soft-deletable entities, a target that is added again has a deleted link, which

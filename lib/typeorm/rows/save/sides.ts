@@ -1,6 +1,7 @@
 import type { ObjectLiteral } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
+import { groupBy } from "../../../group-by";
 import { canHide } from "../hiding";
 import { linkRules, policies, relationPolicies } from "../policy";
 import type { Scope } from "../scope";
@@ -8,7 +9,7 @@ import { idText, keyText, stored } from "../sql/keys";
 import type { Key } from "../sql/keys";
 import type { Plan } from "./plan";
 import { relatedList, relatedValue, seenRelated } from "./snapshots";
-import { groupBy, loadStored } from "./stored-rows";
+import { loadStored } from "./stored-rows";
 
 /** One relation of one saved entity whose row exists. */
 export interface Side {
