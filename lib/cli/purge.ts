@@ -4,7 +4,7 @@ import type { Duration } from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
 import { FilterError } from "../errors";
 import { withFilters, withoutRestrictions } from "../filter/scopes";
-import { tables } from "../soft-delete/model";
+import { softTables } from "../soft-delete/model";
 import type { Purged, PurgeOptions, PurgeProgress, SkippedRows } from "../soft-delete/purge/options";
 import { countDue, planOf } from "../soft-delete/purge/purge";
 import { trash } from "../soft-delete/trash";
@@ -65,8 +65,9 @@ export async function purge(
 
 function entityNamed(dataSource: DataSource, name: string): EntityMetadata {
   if (dataSource.hasMetadata(name)) return dataSource.getMetadata(name);
-  const soft = dataSource.entityMetadatas.filter((entity) => tables.get(entity)?.marker);
-  const known = soft.map((entity) => entity.name).sort();
+  const known = softTables(dataSource)
+    .map(({ entity }) => entity.name)
+    .sort();
   throw new Error(`There is no entity ${name}. Soft-deletable entities: ${known.join(", ") || "none"}.`);
 }
 

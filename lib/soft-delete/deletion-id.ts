@@ -13,6 +13,8 @@ export const STAMP_LENGTH = 64;
 export const WAITS = "r";
 /** Some of what the deletion took beneath the row was purged. */
 export const PARTLY_PURGED = "p";
+/** The row is whole, but another row that its deletion started from was purged. */
+export const SIBLING_PURGED = "s";
 
 const SLOTS = [0, 1, 2];
 const SLOT_LENGTH = 4;

@@ -1,5 +1,5 @@
 import type { DateTime } from "luxon";
-import type { EntityMetadata } from "typeorm";
+import type { DataSource, EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { rootOf } from "../typeorm/rows/sql/names";
@@ -93,6 +93,14 @@ export function isGuarded({ action, parent }: Edge): boolean {
 /** One fixed order of tables, so that two operations lock them alike. */
 export function inLockOrder({ entity: one }: Table, { entity: other }: Table): number {
   return one.tablePath.localeCompare(other.tablePath, "en");
+}
+
+/** The DataSource's soft-deletable tables, in lock order. */
+export function softTables({ entityMetadatas }: DataSource): Table[] {
+  return entityMetadatas
+    .flatMap((entity) => tables.get(entity) ?? [])
+    .filter(({ marker }) => marker)
+    .sort(inLockOrder);
 }
 
 /** Whether the child owns the parent that it points to. */

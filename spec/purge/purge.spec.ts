@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { DateTime, Duration } from "luxon";
 import type { DataSource } from "typeorm";
 import { InvalidValueError, MappingError, RestoreConflictError, trash } from "../../lib";
-import type { PurgeOptions } from "../../lib";
+import type { DeletionEvent, PurgeOptions } from "../../lib";
 import { describeEachDatabase, raw, rejection, statementsOf } from "../support/databases";
 import { markedIds, refusal, seed, storedRows } from "../support/rows";
 import {
@@ -282,6 +282,31 @@ describeEachDatabase("purge", (db) => {
     await refusal(RestoreConflictError, trash(ds).undo(id));
     expect(await linkedTeams()).to.deep.equal([1, 2, 3]);
     expect((await purge(Team)).counts).to.deep.equal({ Team: 1, Member: 2 });
+  });
+
+  it("refuses to undo a deletion of which some rows are purged whole, and restores the others by criteria", async () => {
+    const { id } = await deleteOld(Team, [1, 2, 3]);
+    await raw(ds, `INSERT INTO "note" ("id", "memberId") VALUES (1, 21), (2, 31)`);
+    expect((await purge(Team)).counts).to.deep.equal({ Team: 1, Member: 2, Task: 1 });
+
+    await refusal(RestoreConflictError, trash(ds).undo(id));
+    expect(await markedIds(ds, "team")).to.deep.equal([2, 3]);
+    expect(await trash(ds).restore(Team, 3)).to.deep.equal({ id, counts: { Team: 1, Member: 2, Task: 1 } });
+    await refusal(RestoreConflictError, trash(ds).undo(id));
+  });
+
+  it("refuses to undo a deletion of two entities once one is purged, and undoes any other", async () => {
+    let id!: string;
+    ds.subscribers.push({ afterDeletion: (event: DeletionEvent) => (id = event.id!) } as object);
+    db.defer(async () => ds.subscribers.pop());
+    const other = await deleteOld(Team, 3);
+    await ds.manager.remove([ds.manager.create(Member, { id: 12 }), ds.manager.create(Team, { id: 2 })]);
+    await raw(ds, `INSERT INTO "note" ("id", "memberId") VALUES (1, 31)`);
+    expect((await trash(ds).purge(Team)).counts).to.deep.equal({ Team: 1, Member: 2, Task: 1 });
+
+    await refusal(RestoreConflictError, trash(ds).undo(id));
+    expect((await trash(ds).undo(other.id)).counts).to.deep.equal({ Team: 1, Member: 2, Task: 1 });
+    expect(await markedIds(ds, "member")).to.deep.equal([12]);
   });
 
   it("flags a deletion whose children or owned rows are purged by name, and no other", async () => {

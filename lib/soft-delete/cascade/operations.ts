@@ -97,6 +97,7 @@ export async function undoDeletion(session: Session, id: string): Promise<Outcom
   const starts = await startsOf(session, id);
   for (const [table, selection] of starts) affected += await restoration.ask(table, selection);
   for (const [table, selection] of leftBehind(starts, id)) await restoration.ask(table, selection, "beneath");
+  await restoration.requireAllStarts();
   await restoration.keepTopmostAsked();
   await restoration.complete();
   await announce(session, "afterRestoration", id, restoration.counts);

@@ -6,7 +6,7 @@ import type { Condition } from "../../typeorm/rows/sql/keys";
 import { ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { fitsUpdate, keySelection, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
-import { PARTLY_PURGED } from "../deletion-id";
+import { PARTLY_PURGED, SIBLING_PURGED } from "../deletion-id";
 import { addCount, hasDependants, isGuarded, isOwnership, ownershipsOf, softlyOwned } from "../model";
 import type { Counts, Edge, Table } from "../model";
 import { handOver, isBlocked, parentDeleted } from "./blocked";
@@ -69,6 +69,20 @@ export class Restoration {
       return changed;
     };
     return table.stamp ? this.claim(table, reason, undefined, update) : this.unmark(table, update);
+  }
+
+  /** For `undo`, which must not pass off what a purge has left as the whole deletion. */
+  async requireAllStarts(): Promise<void> {
+    for (const table of this.claimed.keys()) {
+      const flagged = `${this.claims.rows(table)(PARENT)} AND ${formerSuffixSql(table, PARENT)} = '${SIBLING_PURGED}'`;
+      const sql = `SELECT COUNT(*) AS count FROM ${tableSql(table.entity)} ${PARENT} WHERE ${flagged}`;
+      if ((await this.session.count(sql)) === 0) continue;
+      throw new RestoreConflictError(
+        { entity: table.entity.name },
+        "some of the rows that this deletion started from have been purged, so it cannot be undone whole",
+        "Restore the remaining rows by criteria",
+      );
+    }
   }
 
   /** For `undo`, which asks for all rows of a stamp: those that follow another of them are not asked for. */

@@ -6,15 +6,17 @@ import { columnSql, ownName, tableSql, unless } from "../../typeorm/rows/sql/nam
 import { bindAll } from "../../typeorm/rows/sql/portable";
 import { narrowed, selectValues } from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
-import { PARTLY_PURGED, startingTables } from "../deletion-id";
-import { inLockOrder, isGuarded, isOwnership, liveSql, softlyOwned, tables } from "../model";
+import { PARTLY_PURGED, SIBLING_PURGED, startingTables } from "../deletion-id";
+import { isGuarded, isOwnership, liveSql, softlyOwned, softTables } from "../model";
 import type { Table } from "../model";
 import { keySql, PARENT } from "./sql";
 
 // Where `undo` finds the rows of a deletion.
 
 const stamped = ({ stamp, entity }: Table, id: string): Selection => ({
-  conditions: [`${columnSql(stamp!, ownName(entity))} IN (${bindAll([id, id + PARTLY_PURGED])})`],
+  conditions: [
+    `${columnSql(stamp!, ownName(entity))} IN (${bindAll([id, id + PARTLY_PURGED, id + SIBLING_PURGED])})`,
+  ],
 });
 
 const inside = ({ entity }: Table): string | undefined =>
@@ -22,10 +24,7 @@ const inside = ({ entity }: Table): string | undefined =>
 
 /** The rows to ask for, within the current filters. */
 export async function startsOf(session: Session, id: string): Promise<[Table, Selection][]> {
-  const all = session.dataSource.entityMetadatas
-    .flatMap((entity) => tables.get(entity) ?? [])
-    .filter(({ marker }) => marker)
-    .sort(inLockOrder);
+  const all = softTables(session.dataSource);
   const named = startingTables(id, all);
   const [unstamped] = named.find((some) => some.length > 0 && !some.some(({ stamp }) => stamp)) ?? [];
   if (unstamped) {

@@ -11,6 +11,7 @@ import { flagPartlyPurged } from "./partly-purged";
 import type { Plan } from "./plan";
 import { byTable, conditionsOf, primarySql, queryOf, rowOf } from "./rows";
 import type { Row } from "./rows";
+import { deletionsOf, flagSiblings } from "./siblings";
 
 export interface BatchResult {
   readonly removed: readonly Row[];
@@ -46,7 +47,9 @@ export async function purgeBatch(
     for (const { table, some } of statements)
       await archive?.copy(session, table.entity, some(ownName(table.entity)));
     for (const { table, some } of statements) await flagPartlyPurged(session, table, some);
+    const deletions = await deletionsOf(session, removed);
     await erase(session, removed, inner, archive);
+    await flagSiblings(session, plan, deletions);
   }
   return { removed, restored, held: [...held.values()] };
 }

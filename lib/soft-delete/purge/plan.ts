@@ -76,12 +76,17 @@ export class Plan {
 
   /** The rows that the purge starts from. */
   askedSql(alias: string): string {
-    const { entity, root, scope } = this;
+    const { entity, root } = this;
     return allOf([
       this.dueSql(root, alias),
       entity.tableType === "entity-child" && discriminatorSql(familyOf(entity), alias),
-      visibleSql(entity, alias, scope, { only: scopeRules }),
+      this.insideSql(entity, alias),
     ])!;
+  }
+
+  /** The rows within the purge's filters and restrictions. */
+  insideSql(entity: EntityMetadata, alias: string): string | undefined {
+    return visibleSql(entity, alias, this.scope, { only: scopeRules });
   }
 
   /** The holders of the key that go before the row they point to, if any do. */
