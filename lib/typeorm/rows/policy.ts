@@ -139,6 +139,11 @@ export function policyOf(entity: EntityMetadata): RowPolicy {
   return policy;
 }
 
+/** Whether the entity has a policy only because it is related to one that hides or guards rows. */
+export function isIdle({ rules, guards }: RowPolicy): boolean {
+  return rules.length === 0 && guards.length === 0;
+}
+
 export function relationPolicyOf(relation: RelationMetadata): RelationPolicy {
   let policy = relationPolicies.get(relation);
   if (!policy) relationPolicies.set(relation, (policy = { rules: [] }));

@@ -2,6 +2,7 @@ import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { softRowsOf } from "../policy";
 import type { Scope } from "../scope";
+import { idText } from "../sql/keys";
 
 /** What an entity held when it was loaded or last saved. Only what the caller took out of that counts as removed. */
 interface Snapshot {
@@ -12,9 +13,15 @@ interface Snapshot {
   uncommitted?: Map<string, readonly unknown[]>;
 }
 
+interface ArraySnapshot {
+  readonly owner: object;
+  readonly relation: RelationMetadata;
+  readonly related: readonly unknown[];
+}
+
 const snapshots = new WeakMap<object, Snapshot>();
-/** A copy of an entity, as `{ ...team }` makes one, still holds the array that was loaded. */
-const arraySnapshots = new WeakMap<object, readonly unknown[]>();
+/** An array can come to another object: to a copy, as `{ ...team }` makes one, or by Active Record's `reload`. */
+const arraySnapshots = new WeakMap<object, ArraySnapshot>();
 
 function snapshotOf(row: object): Snapshot {
   let snapshot = snapshots.get(row);
@@ -38,7 +45,7 @@ export function relatedList(relation: RelationMetadata, value: unknown): unknown
 export function rememberRelated(row: object, relation: RelationMetadata, value: unknown): void {
   const related = [...relatedList(relation, value)];
   snapshotOf(row).related.set(relation.propertyPath, related);
-  if (Array.isArray(value)) arraySnapshots.set(value, related);
+  if (Array.isArray(value)) arraySnapshots.set(value, { owner: row, relation, related });
 }
 
 /** A save in the caller's transaction may be rolled back, and tried again with the same object. */
@@ -104,7 +111,10 @@ export function loadedRelated(
 ): readonly unknown[] | undefined {
   const value = relatedValue(relation, row);
   const own = snapshots.get(row)?.related.get(relation.propertyPath);
-  return own ?? (Array.isArray(value) ? arraySnapshots.get(value) : undefined);
+  const array = Array.isArray(value) ? arraySnapshots.get(value) : undefined;
+  if (!own || !array || array.owner === row || array.relation !== relation) return own ?? array?.related;
+  const entity = relation.entityMetadata;
+  return idText(entity, array.owner) === idText(entity, row) ? array.related : own;
 }
 
 /** All that the caller can have taken out of the relation. */

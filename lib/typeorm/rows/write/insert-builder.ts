@@ -4,6 +4,7 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { BroadcasterResult } from "typeorm/subscriber/BroadcasterResult";
 import { mainEntity, mainPolicy } from "../builder-state";
 import type { BuilderClass } from "../builder-state";
+import { isIdle } from "../policy";
 import type { Insertion, RowPolicy } from "../policy";
 import type { Scope } from "../scope";
 import type { Session } from "../session";
@@ -12,6 +13,7 @@ import type { Key } from "../sql/keys";
 import { linkGuard } from "./links";
 import { inSession, onBuildersRunner, runSteps, sendQuietly, writeScope } from "./steps";
 import type { WriteBuilder } from "./steps";
+import { withStoredKeys } from "./unseen-keys";
 import { upsertStep, withUpsertGuard } from "./upsert";
 import { Computed, computedSql, fillRow, isKnown, withResults, writtenValue } from "./values";
 
@@ -33,13 +35,12 @@ export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<
 
     override execute(): Promise<InsertResult> {
       const policy = mainPolicy(this);
-      if (
-        !policy ||
-        (policy.guards.length === 0 && policy.rules.length === 0 && !mainEntity(this)?.isJunction)
-      ) {
-        return super.execute();
-      }
-      return insert(this, policy, () => super.execute());
+      if (!policy) return super.execute();
+      const send = (): Promise<InsertResult> =>
+        isIdle(policy) && !mainEntity(this)?.isJunction
+          ? super.execute()
+          : insert(this, policy, () => super.execute());
+      return this.expressionMap.onUpdate ? withStoredKeys(this, this.getValueSets(), send) : send();
     }
   };
 }

@@ -4,6 +4,7 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { managedColumns } from "../../values/codec";
 import { mainEntity, mainPolicy, stateOf } from "../builder-state";
 import type { BuilderClass } from "../builder-state";
+import { isIdle } from "../policy";
 import type { RowPolicy, Step, Update } from "../policy";
 import type { Scope } from "../scope";
 import type { Session } from "../session";
@@ -23,6 +24,7 @@ import {
   writeScope,
 } from "./steps";
 import type { Criteria, WriteBuilder } from "./steps";
+import { unseenRelations } from "./unseen-keys";
 import { Computed, computedSql, isKnown, withResults, writtenValue } from "./values";
 
 export interface UpdateBuilder extends WriteBuilder<UpdateResult>, Criteria {
@@ -45,10 +47,15 @@ export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<
 
     override execute(): Promise<UpdateResult> {
       const policy = mainPolicy(this);
-      if (!policy || (policy.guards.length === 0 && policy.rules.length === 0)) return super.execute();
+      if (!policy || (isIdle(policy) && unseenColumns(this).length === 0)) return super.execute();
       return update(this, policy, () => super.execute());
     }
   };
+}
+
+function unseenColumns(builder: UpdateBuilder): ColumnMetadata[] {
+  const relations = unseenRelations(mainEntity(builder)!, builder.expressionMap.valuesSet as ObjectLiteral);
+  return relations.flatMap(({ joinColumns }) => joinColumns.filter(({ isVirtual }) => isVirtual));
 }
 
 async function update(
@@ -112,6 +119,7 @@ class PendingUpdate implements Update {
         if (column.isUpdate) this.assigned.set(column.databaseName, column);
       }
     }
+    this.omit(unseenColumns(builder));
   }
 
   steps({ guards }: RowPolicy): Step[] {
