@@ -1,8 +1,8 @@
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import { junctionKeys } from "../../typeorm/junction-keys";
 import type { BuiltMapping } from "../../typeorm/mapping";
-import { junctionKeys } from "../../typeorm/rows/sql/where";
 import type { SoftDeleteAction } from "../declarations";
 import { inLockOrder, tableOf } from "../model";
 import type { Edge, ForeignKey, Pointer, Table } from "../model";

@@ -1,5 +1,6 @@
 import type { ObjectLiteral, QueryResult, QueryRunner } from "typeorm";
 import { storedText } from "../pin/stored-text";
+import { runnerView } from "../runner-view";
 
 /** How a `Date` from the driver is kept in the query cache, whose JSON would lose the stored text. */
 interface CachedDate {
@@ -40,13 +41,7 @@ export function cachingExactly(runner: QueryRunner): QueryRunner {
     return result;
   };
 
-  return new Proxy(runner, {
-    get(target, name): unknown {
-      if (name === "query") return query;
-      const member: unknown = Reflect.get(target, name);
-      return typeof member === "function" ? member.bind(target) : member;
-    },
-  });
+  return runnerView(runner, { query });
 }
 
 /** Makes the rows of a hit what those of a miss are. */

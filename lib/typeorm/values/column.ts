@@ -146,9 +146,10 @@ function manageKey(managed: ManagedColumn, propertyValue: (entity: ObjectLiteral
   column.compareEntityValue = (entity: ObjectLiteral, other: unknown): boolean => {
     const value = propertyValue(entity);
     if (isAbsent(value) || isAbsent(other)) return value === other;
-    const isValue =
-      HYDRATES_IDS || (typeof other === "object" && !(other instanceof Date) && codec.isValue(other));
-    const hydrated = isValue ? other : codec.read(other);
+    const isRaw = codec.readsOnce
+      ? other instanceof Cell
+      : !HYDRATES_IDS && !(typeof other === "object" && !(other instanceof Date) && codec.isValue(other));
+    const hydrated = isRaw ? codec.read(other instanceof Cell ? other.raw : other) : other;
     return isDeepStrictEqual(codec.match(value, "equal"), codec.match(hydrated, "equal"));
   };
 

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import type { DataSource } from "typeorm";
+import { runnerView } from "../../runner-view";
 import { scopeOf } from "../builder-state";
 import type { Builder } from "../builder-state";
 import { policies } from "../policy";
-import { runnerView } from "../runner-view";
 import type { Scope } from "../scope";
 
 // Without an id, TypeORM's cache key is the SQL and its values, which tell scopes apart by themselves.

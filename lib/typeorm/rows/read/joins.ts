@@ -1,10 +1,10 @@
 import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
+import { junctionKeys } from "../../junction-keys";
 import { stateOf } from "../builder-state";
 import type { Builder } from "../builder-state";
 import { requiredRules, visibleEndSql, visibleEndsSql, visibleLinkSql, visibleSql } from "../hiding";
 import type { Scope } from "../scope";
 import { allOf } from "../sql/names";
-import { junctionKeys } from "../sql/where";
 
 /** Renders the joins with each one's condition narrowed to visible rows. */
 export function withJoinConditions(builder: Builder, scope: Scope, render: () => string): string {

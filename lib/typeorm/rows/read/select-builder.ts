@@ -1,10 +1,10 @@
 import type { FindManyOptions, ObjectLiteral, QueryRunner } from "typeorm";
 import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
+import { runnerView } from "../../runner-view";
 import { mainEntity, scopeOf, setState, stateOf } from "../builder-state";
 import type { Builder, BuilderClass } from "../builder-state";
 import { visibleEndsSql, visibleSql } from "../hiding";
 import { policies } from "../policy";
-import { runnerView } from "../runner-view";
 import { rememberLoaded } from "../save/snapshots";
 import type { Scope } from "../scope";
 import { allOf } from "../sql/names";

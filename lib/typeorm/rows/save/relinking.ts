@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { groupBy } from "../../../group-by";
+import { junctionKeys } from "../../junction-keys";
 import { linkEntities } from "../link-entities";
-import { junctionKeys } from "../sql/where";
 import { isSoft } from "./plan";
 import type { Plan } from "./plan";
 import { storedIn, targetId } from "./sides";

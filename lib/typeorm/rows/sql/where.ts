@@ -3,6 +3,7 @@ import type { EntityMetadata, FindOperator, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "../../../errors";
+import { junctionKeys } from "../../junction-keys";
 import { managedColumns } from "../../values/codec";
 import type { Builder } from "../builder-state";
 import { softRowsOf } from "../policy";
@@ -206,17 +207,6 @@ function copyOperator(value: unknown): unknown {
   if (!InstanceChecker.isFindOperator(value)) return value;
   const copy = Object.create(Object.getPrototypeOf(value) as object) as object;
   return Object.assign(copy, value, { _value: copyOperator(Reflect.get(value, "_value")) });
-}
-
-/** The junction's keys to the relation's own entity, and to its target. */
-export function junctionKeys(relation: RelationMetadata): {
-  own: ColumnMetadata[];
-  target: ColumnMetadata[];
-} {
-  const { ownerColumns, inverseColumns } = relation.junctionEntityMetadata!;
-  return relation.isOwning
-    ? { own: ownerColumns, target: inverseColumns }
-    : { own: inverseColumns, target: ownerColumns };
 }
 
 function relationSql(

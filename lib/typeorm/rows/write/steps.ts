@@ -4,13 +4,13 @@ import type { Builder } from "../builder-state";
 import { requiredRules, visibleEndsSql, visibleSql } from "../hiding";
 import type { RuleChoice } from "../hiding";
 import type { Step } from "../policy";
-import { runnerWithState } from "../runner-view";
 import { UNHIDDEN } from "../scope";
 import type { Scope } from "../scope";
 import { atomically, withRunner } from "../session";
 import type { Session, Transaction } from "../session";
 import { allOf, ownName } from "../sql/names";
 import type { Selection } from "../sql/selection";
+import { runnerWithState } from "../stateful-runner";
 
 export interface WriteBuilder<Result> extends Builder {
   execute(): Promise<Result>;
