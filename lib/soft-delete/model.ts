@@ -1,5 +1,5 @@
 import type { DateTime } from "luxon";
-import type { DataSource, EntityMetadata } from "typeorm";
+import type { DataSource, EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { rootOf } from "../typeorm/rows/sql/names";
@@ -125,6 +125,12 @@ export function hasDependants(table: Table): boolean {
 /** Rows of a table without a marker are all live. */
 export function liveSql({ marker }: Table, alias: string): string {
   return marker?.liveSql(alias) ?? "1 = 1";
+}
+
+/** Whether the object says that its row is deleted. Undefined if it holds no value of the marker. */
+export function holdsDeleted({ marker }: Table, row: ObjectLiteral): boolean | undefined {
+  const value: unknown = marker?.column.getEntityValue(row);
+  return value === undefined || typeof value === "function" ? undefined : marker?.isDeletedValue(value);
 }
 
 /** Counts by entity name. An entity that has none is left out. */

@@ -11,7 +11,7 @@ import { isOrphanSql } from "./deletion-id";
 import { liveParentsGuard } from "./guards/live-parents";
 import { markerGuard } from "./guards/marker";
 import { ownedChildGuard, ownedTargetGuard, physicalOwnerGuard } from "./guards/orphans";
-import { hasDependants, isGuarded, tableOf } from "./model";
+import { hasDependants, holdsDeleted, isGuarded, tableOf } from "./model";
 import type { Marker, Table } from "./model";
 
 type Columns = readonly ColumnMetadata[];
@@ -97,10 +97,7 @@ function softRows(
     liveKeys,
     liveSql: (alias) => marker.liveSql(alias),
     orphanSql: (alias) => stamp && isOrphanSql(columnSql(stamp, alias)),
-    isDeleted(row) {
-      const value: unknown = marker.column.getEntityValue(row);
-      return value === undefined || typeof value === "function" ? undefined : marker.isDeletedValue(value);
-    },
+    isDeleted: (row) => holdsDeleted(table, row),
     statement(action, where) {
       const live = marker.liveSql(ownName(entity));
       const assignments =

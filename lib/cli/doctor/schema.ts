@@ -4,6 +4,7 @@ import { doctorDialect } from "../../dialect/doctor";
 import { purgeDialect } from "../../dialect/purge";
 import type { Query, StoredColumn } from "../../dialect/purge";
 import { groupBy } from "../../group-by";
+import { propertyOf } from "../../typeorm/rows/sql/names";
 import type { Finding } from "./finding";
 
 export interface StoredIndex {
@@ -80,7 +81,7 @@ export function columnNamed(entity: EntityMetadata, name: string | null): Column
 export function propertiesOf(entity: EntityMetadata, names: readonly (string | null)[]): string[] {
   const properties = names.map((name) => {
     const column = columnNamed(entity, name);
-    return (column?.isVirtual && column.relationMetadata?.propertyPath) || (column?.propertyPath ?? name);
+    return column ? propertyOf(column) : name;
   });
   return [...new Set(properties.filter((property) => property !== null))];
 }

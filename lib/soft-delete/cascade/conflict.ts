@@ -1,6 +1,7 @@
 import { driverError } from "../../dialect/rows";
 import { RestoreConflictError } from "../../errors";
 import type { Session } from "../../typeorm/rows/session";
+import { propertyOf } from "../../typeorm/rows/sql/names";
 import type { Table } from "../model";
 
 /** The database finds the clash, so that a concurrent insert cannot slip past a check. */
@@ -23,9 +24,7 @@ export async function explainingConflict<T>(
       keys.find(({ columns }) =>
         message.endsWith(columns.map((column) => `${entity.tableName}.${column.databaseName}`).join(", ")),
       );
-    const properties = key?.columns
-      .filter((column) => column.isInsert)
-      .map((column) => (column.isVirtual && column.relationMetadata?.propertyPath) || column.propertyPath);
+    const properties = key?.columns.filter((column) => column.isInsert).map(propertyOf);
     throw new RestoreConflictError(
       { entity: entity.name, property: properties?.join(", ") },
       "another row has taken the unique value of a row to restore",

@@ -6,7 +6,7 @@ import { chunks, keyColumns, keyConditions } from "../../typeorm/rows/sql/keys";
 import type { Condition } from "../../typeorm/rows/sql/keys";
 import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { bind, bindAll } from "../../typeorm/rows/sql/portable";
-import { fitsUpdate, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import { fitsUpdate, lockKeys, narrowed, updateSelected } from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
 import { addCount, hasDependants, liveSql, softlyOwned } from "../model";
 import type { Counts, DeletionTime, Table } from "../model";
@@ -52,20 +52,12 @@ export class Deletion {
     const { entity } = table;
     const alias = ownName(entity);
     const live = narrowed(selection, liveSql(table, alias));
-    const update = async (set: string, { conditions, parameters }: Selection): Promise<number> => {
-      let marked = 0;
-      for (const condition of conditions)
-        marked += await session.change(
-          `UPDATE ${tableSql(entity)} SET ${set} WHERE ${condition}`,
-          parameters,
-        );
-      return marked;
-    };
     if (!this.needsKeys(table) && fitsUpdate(session, live))
-      return this.mark(table, (set) => update(set, live));
+      return this.mark(table, (set) => updateSelected(session, entity, live, set));
 
     const keys = keyConditions(entity.primaryColumns, await lockKeys(session, entity, live));
-    return this.mark(table, (set) => update(set, { conditions: keys.map((rows) => rows(alias)) }), keys);
+    const locked = { conditions: keys.map((rows) => rows(alias)) };
+    return this.mark(table, (set) => updateSelected(session, entity, locked, set), keys);
   }
 
   /** Marks those of the rows that no live row points to. */

@@ -4,7 +4,13 @@ import type { Session } from "../../typeorm/rows/session";
 import { keyConditions } from "../../typeorm/rows/sql/keys";
 import type { Condition } from "../../typeorm/rows/sql/keys";
 import { ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { fitsUpdate, keySelection, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import {
+  fitsUpdate,
+  keySelection,
+  lockKeys,
+  narrowed,
+  updateSelected,
+} from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
 import { PARTLY_PURGED, SIBLING_PURGED } from "../deletion-id";
 import { addCount, hasDependants, isGuarded, isOwnership, ownershipsOf, softlyOwned } from "../model";
@@ -59,15 +65,7 @@ export class Restoration {
           ...keyConditions(entity.primaryColumns, keys).map((some) => ({ table, rows: some })),
         );
     }
-    const update = async (set: string): Promise<number> => {
-      let changed = 0;
-      for (const condition of rows.conditions)
-        changed += await session.change(
-          `UPDATE ${tableSql(entity)} SET ${set} WHERE ${condition}`,
-          rows.parameters,
-        );
-      return changed;
-    };
+    const update = (set: string): Promise<number> => updateSelected(session, entity, rows, set);
     return table.stamp ? this.claim(table, reason, undefined, update) : this.unmark(table, update);
   }
 

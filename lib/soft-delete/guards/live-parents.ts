@@ -7,7 +7,7 @@ import type { Key } from "../../typeorm/rows/sql/keys";
 import { columnSql, ownName, unless } from "../../typeorm/rows/sql/names";
 import { keySelection, narrowed, selectValues } from "../../typeorm/rows/sql/selection";
 import { parentDeleted } from "../cascade/blocked";
-import { isGuarded, liveSql } from "../model";
+import { holdsDeleted, isGuarded, liveSql } from "../model";
 import type { Edge, Table } from "../model";
 
 /** The parents that a session has found live, and holds locked: `save` sends one statement per row. */
@@ -47,11 +47,8 @@ async function anyDeleted(session: Session, edge: Edge, keys: readonly Key[]): P
 /** Refuses a write that would leave a live row under a deleted parent. One SELECT per key and statement. */
 export function liveParentsGuard(table: Table): WriteGuard {
   const edges = table.parents.filter(isGuarded);
-  const { marker, entity } = table;
-  const isLive = (row: ObjectLiteral): boolean => {
-    const value: unknown = marker?.column.getEntityValue(row);
-    return value === undefined || typeof value === "function" || !marker?.isDeletedValue(value);
-  };
+  const { entity } = table;
+  const isLive = (row: ObjectLiteral): boolean => !holdsDeleted(table, row);
   const mayPoint = (keys: readonly Key[] | undefined): boolean => keys?.some(isWhole) ?? true;
 
   return {

@@ -1,9 +1,12 @@
 import { InvalidValueError } from "../../errors";
 import type { Step, Update, WriteGuard } from "../../typeorm/rows/policy";
 import { ownName } from "../../typeorm/rows/sql/names";
-import { keySelection, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import { keySelection } from "../../typeorm/rows/sql/selection";
 import { changeByCriteria } from "../../typeorm/rows/write/criteria-change";
+import type { Action } from "../../typeorm/rows/write/criteria-change";
+import { isNullSql } from "../../typeorm/rows/write/values";
 import type { Marker, Table } from "../model";
+import { inPlaceOf } from "./in-place-of";
 
 /** New rows are live, and an update of the marker is a deletion or a restore like any other. */
 export function markerGuard({ entity }: Table, marker: Marker): WriteGuard {
@@ -14,7 +17,7 @@ export function markerGuard({ entity }: Table, marker: Marker): WriteGuard {
 
   const deletes = (value: unknown): boolean => {
     if (typeof value !== "function") return value !== undefined && marker.isDeletedValue(value);
-    if (marker.isTime && liveValue === undefined) return !/^\s*null\s*$/i.test((value as () => string)());
+    if (marker.isTime && liveValue === undefined) return !isNullSql((value as () => string)());
     throw new InvalidValueError(
       subject,
       "SQL for the marker hides whether it deletes the row",
@@ -22,24 +25,17 @@ export function markerGuard({ entity }: Table, marker: Marker): WriteGuard {
     );
   };
 
-  // The rest of the update comes first, while the criteria still find the rows.
-  const change =
-    (write: Update, action: "remove" | "restore", value: unknown): Step =>
-    async (session, send) => {
-      await session.protect();
-      const live = action === "remove" ? marker.liveSql(ownName(entity)) : undefined;
-      const keys = await lockKeys(session, entity, narrowed(write.selection(), live));
-      write.omit([column]);
-      const updated = await send();
-      const given = typeof value === "function" ? undefined : value;
-      await changeByCriteria(
-        session,
-        action,
-        { entity: write.entity, selection: keySelection(entity, keys), marker: given },
-        keys.length > 0,
-      );
-      return Math.max(updated, keys.length);
-    };
+  const change = (write: Update, action: Action, value: unknown): Step =>
+    inPlaceOf(
+      write,
+      [column],
+      action === "remove" ? marker.liveSql(ownName(entity)) : undefined,
+      (session, keys) => {
+        const given = typeof value === "function" ? undefined : value;
+        const roots = { entity: write.entity, selection: keySelection(entity, keys), marker: given };
+        return changeByCriteria(session, action, roots, keys.length > 0);
+      },
+    );
 
   return {
     defaults: () => defaults,

@@ -15,6 +15,7 @@ import { pointedTo, unsharedSql } from "../cascade/sql";
 import { isOrphanSql } from "../deletion-id";
 import { liveSql } from "../model";
 import type { Edge, Pointer, Table } from "../model";
+import { inPlaceOf } from "./in-place-of";
 
 /** A child that holds the key to its owner: setting the key to null deletes the child, and the key stays. */
 export function ownedChildGuard({ child, columns }: Edge): WriteGuard {
@@ -25,26 +26,16 @@ export function ownedChildGuard({ child, columns }: Edge): WriteGuard {
         (column) => write.sets(column) && write.known([column])?.[0]?.[0] === null,
       );
       if (nulled.length === 0) return undefined;
-      return async (session, send) => {
-        await session.protect();
-        const alias = ownName(entity);
-        const attached = [
-          liveSql(child, alias),
-          ...nulled.map((column) => `${columnSql(column, alias)} IS NOT NULL`),
-        ].join(" AND ");
-        const keys = await lockKeys(session, entity, narrowed(write.selection(), attached));
-        write.omit(nulled);
-        const updated = await send();
-        if (!child.marker) await new PhysicalRemoval(session).rows(child, keys);
-        else
-          await changeByCriteria(
-            session,
-            "remove",
-            { entity, selection: keySelection(entity, keys), orphans: true },
-            keys.length > 0,
-          );
-        return Math.max(updated, keys.length);
-      };
+      const alias = ownName(entity);
+      const attached = [
+        liveSql(child, alias),
+        ...nulled.map((column) => `${columnSql(column, alias)} IS NOT NULL`),
+      ];
+      return inPlaceOf(write, nulled, attached.join(" AND "), (session, keys) => {
+        if (!child.marker) return new PhysicalRemoval(session).rows(child, keys);
+        const roots = { entity, selection: keySelection(entity, keys), orphans: true };
+        return changeByCriteria(session, "remove", roots, keys.length > 0);
+      });
     },
   };
 }

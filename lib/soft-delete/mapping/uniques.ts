@@ -5,7 +5,7 @@ import { describeProblem } from "../../errors";
 import type { BuiltMapping } from "../../typeorm/mapping";
 import { manageGeneratedColumn } from "../../typeorm/rows/generated-column";
 import { addColumn, addIndex, dropOneToOneUnique, holdersOf, inherits } from "../../typeorm/rows/schema";
-import { familyOf, rootOf } from "../../typeorm/rows/sql/names";
+import { familyOf, propertyOf, rootOf } from "../../typeorm/rows/sql/names";
 import type { Marker, Table } from "../model";
 import { nearestNote, notesOf } from "./notes";
 
@@ -121,13 +121,7 @@ function blockedKeys({ entity, marker, stamp, children }: Table): Columns[] {
 export function warnOfBlockedKeys(table: Table): void {
   const { name: entity, connection } = table.entity;
   for (const columns of blockedKeys(table)) {
-    const properties = [
-      ...new Set(
-        columns.map(
-          (column) => (column.isVirtual && column.relationMetadata?.propertyPath) || column.propertyPath,
-        ),
-      ),
-    ];
+    const properties = [...new Set(columns.map(propertyOf))];
     const fix = `Use @UniqueLive(${JSON.stringify(properties)}) to free it`;
     connection.logger.log(
       "warn",

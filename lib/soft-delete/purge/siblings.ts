@@ -1,10 +1,9 @@
 import { FilterError } from "../../errors";
 import { groupBy } from "../../group-by";
 import type { Session } from "../../typeorm/rows/session";
-import { keyConditions } from "../../typeorm/rows/sql/keys";
 import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { bind } from "../../typeorm/rows/sql/portable";
-import { keySelection, lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import { keySelection, lockKeys, narrowed, updateSelected } from "../../typeorm/rows/sql/selection";
 import type { Selection } from "../../typeorm/rows/sql/selection";
 import { restampSql } from "../cascade/sql";
 import { idSql, SIBLING_PURGED, startingTables } from "../deletion-id";
@@ -75,11 +74,12 @@ export async function flagSiblings(session: Session, plan: Plan, starts: readonl
       const order = entity.primaryColumns.map((column) => `${columnSql(column, ownName(entity))} DESC`);
       const suffix = ` ORDER BY ${order.join(", ")} LIMIT ${MOST_FLAGGED}`;
       const keys = await lockKeys(session, entity, { ...stamped([id]), suffix });
-      for (const rows of keyConditions(entity.primaryColumns, keys)) {
-        await session.change(
-          `UPDATE ${tableSql(entity)} SET ${restampSql(table, bind(id + SIBLING_PURGED))} WHERE ${rows(ownName(entity))}`,
-        );
-      }
+      await updateSelected(
+        session,
+        entity,
+        keySelection(entity, keys),
+        restampSql(table, bind(id + SIBLING_PURGED)),
+      );
     }
   }
 }

@@ -54,3 +54,8 @@ export function familyOf(entity: EntityMetadata): EntityMetadata[] {
   const inheriting = (child: EntityMetadata): boolean => child !== entity && rootOf(child) === rootOf(entity);
   return [entity, ...entity.childEntityMetadatas.filter(inheriting)];
 }
+
+/** The name by which users know a column: for a key that is no property, that of its relation. */
+export function propertyOf(column: ColumnMetadata): string {
+  return (column.isVirtual && column.relationMetadata?.propertyPath) || column.propertyPath;
+}

@@ -60,6 +60,19 @@ export function lockKeys(
   return selectValues(session, entity, selection, expressions, session.dialect.updateLock);
 }
 
+/** One UPDATE for each condition of a selection that `fitsUpdate`. Gives the number of rows changed. */
+export async function updateSelected(
+  session: Session,
+  entity: EntityMetadata,
+  { conditions, parameters }: Selection,
+  set: string,
+): Promise<number> {
+  let changed = 0;
+  for (const condition of conditions)
+    changed += await session.change(`UPDATE ${tableSql(entity)} SET ${set} WHERE ${condition}`, parameters);
+  return changed;
+}
+
 /** Whether the conditions can stand in an UPDATE of the table. */
 export function fitsUpdate(
   { dialect }: Pick<Session, "dialect">,

@@ -5,6 +5,7 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "../../../errors";
 import { junctionKeys } from "../../junction-keys";
 import { managedColumns } from "../../values/codec";
+import { subjectOf } from "../../values/declared";
 import type { Builder } from "../builder-state";
 import { softRowsOf } from "../policy";
 import { keyOf, stored } from "./keys";
@@ -33,10 +34,6 @@ const SCRATCH = "keepsake_row";
 
 const typeOf = (column: ColumnMetadata): string =>
   column.entityMetadata.connection.driver.normalizeType(column);
-const subjectOf = (column: ColumnMetadata): Subject => ({
-  entity: column.entityMetadata.name,
-  property: column.propertyPath,
-});
 
 export function isTextColumn(column: ColumnMetadata): boolean {
   return TEXT.test(typeOf(column));

@@ -12,7 +12,11 @@ export class Computed {
 export function writtenValue(builder: Builder, column: ColumnMetadata, given: unknown): unknown {
   if (typeof given !== "function") return stored(column, given) ?? null;
   const sql = builder.replacePropertyNamesForTheWholeQuery((given as () => string)());
-  return /^\s*null\s*$/i.test(sql) ? null : new Computed(sql);
+  return isNullSql(sql) ? null : new Computed(sql);
+}
+
+export function isNullSql(sql: string): boolean {
+  return /^\s*null\s*$/i.test(sql);
 }
 
 export function isKnown(values: readonly unknown[]): boolean {

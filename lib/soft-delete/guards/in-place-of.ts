@@ -1,0 +1,26 @@
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { Step, Update } from "../../typeorm/rows/policy";
+import type { Session } from "../../typeorm/rows/session";
+import type { Key } from "../../typeorm/rows/sql/keys";
+import { rootOf } from "../../typeorm/rows/sql/names";
+import { lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+
+/**
+ * Leaves `columns` out of an update, and has `change` do what setting them stands for, to the rows that meet
+ * `condition`. The rest of the update comes first, while the criteria still find the rows.
+ */
+export function inPlaceOf(
+  write: Update,
+  columns: readonly ColumnMetadata[],
+  condition: string | undefined,
+  change: (session: Session, keys: readonly Key[]) => Promise<unknown>,
+): Step {
+  return async (session, send) => {
+    await session.protect();
+    const keys = await lockKeys(session, rootOf(write.entity), narrowed(write.selection(), condition));
+    write.omit(columns);
+    const updated = await send();
+    await change(session, keys);
+    return Math.max(updated, keys.length);
+  };
+}
