@@ -67,6 +67,11 @@ export class InvalidValueError extends KeepsakeError {
   readonly code = "INVALID_VALUE";
 }
 
+/** @internal What the database holds is at fault, and not what the caller gave. */
+export class UnreadableRowError extends InvalidValueError {
+  override name = "InvalidValueError";
+}
+
 /** The row being written is deleted. */
 export class RowDeletedError extends KeepsakeError {
   readonly code = "ROW_DELETED";

@@ -1,5 +1,5 @@
 import type { DataSource } from "typeorm";
-import { InvalidValueError, KeepsakeError } from "../errors";
+import { InvalidValueError, KeepsakeError, UnreadableRowError } from "../errors";
 import type { Subject } from "../errors";
 import { isAbsent } from "../typeorm/values/codec";
 import type { Conversion, SqlTemplate, ValueCodec } from "../typeorm/values/codec";
@@ -49,9 +49,9 @@ export function converterCodec(converter: Converter, context: ConverterContext):
     } catch (error) {
       if (error instanceof KeepsakeError && error.entity) throw error;
       const cause = `its converter's ${method} failed (${error instanceof Error ? error.message : String(error)})`;
-      const fix =
-        method === "toDatabase" ? "Give a value that it takes" : "Correct the row, or the converter";
-      throw new InvalidValueError(subject, cause, fix, { cause: error });
+      throw method === "toDatabase"
+        ? new InvalidValueError(subject, cause, "Give a value that it takes", { cause: error })
+        : new UnreadableRowError(subject, cause, "Correct the row, or the converter", { cause: error });
     }
   };
   // What an expression takes or gives is not of the column's type.

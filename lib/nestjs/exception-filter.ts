@@ -2,7 +2,7 @@ import { STATUS_CODES } from "node:http";
 import { Catch, HttpException, Logger } from "@nestjs/common";
 import type { ArgumentsHost } from "@nestjs/common";
 import { BaseExceptionFilter } from "@nestjs/core";
-import { FilterError, KeepsakeError, RestrictedDeleteError } from "../errors";
+import { FilterError, KeepsakeError, RestrictedDeleteError, UnreadableRowError } from "../errors";
 
 /** Only an invalid value has its own message sent: the others' advice is for the programmer. */
 const ANSWERS: Record<string, readonly [status: number, message?: string] | undefined> = {
@@ -17,7 +17,7 @@ const ANSWERS: Record<string, readonly [status: number, message?: string] | unde
 const logger = new Logger("Keepsake");
 
 /**
- * Answers the pack's errors with 400, 404 or 409, and leaves faults of the set-up to Nest's 500. `KeepsakeModule`
+ * Answers the pack's errors with 400, 404 or 409, and leaves faults of the set-up or of stored rows to Nest's 500. `KeepsakeModule`
  * registers it. Name it yourself only to put it ahead of a catch-all filter.
  *
  * @example
@@ -28,7 +28,7 @@ export class KeepsakeExceptionFilter extends BaseExceptionFilter<unknown> {
   override catch(error: KeepsakeError, host: ArgumentsHost): void {
     if (host.getType() !== "http") throw error;
     const answer = ANSWERS[error.code];
-    if (!answer) return super.catch(error, host);
+    if (!answer || error instanceof UnreadableRowError) return super.catch(error, host);
 
     // It may be a route that lacks its scope, and the client is not told enough to find that.
     if (error instanceof FilterError) logger.warn(error.message);

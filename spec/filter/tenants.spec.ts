@@ -223,6 +223,14 @@ describeEachDatabase("tenants", (db) => {
     });
   }
 
+  it("F5 a purge leaves the other tenant's rows of the same deletion as they are", async () => {
+    const { id } = await lifted(() => trash(ds).delete(Order, [1, 2]));
+    const [, other] = await storedRows(ds, "order");
+    expect((await as(1, () => trash(ds).purge(Order))).counts.Order).to.equal(1);
+    expect(await storedRows(ds, "order")).to.eql([other]);
+    expect((await as(2, () => trash(ds).undo(id))).counts.Order).to.equal(1);
+  });
+
   it("does not follow the links of the other tenant's row", async () => {
     await raw(ds, `INSERT INTO "order_label" ("orderId", "labelId") VALUES (2, 1)`);
     expect(await as(1, () => ds.createQueryBuilder().relation(Order, "labels").of(2).loadMany())).to.eql([]);

@@ -1,11 +1,21 @@
 import { Catch, Controller, Get, Param, Query, ValidationPipe } from "@nestjs/common";
 import { expect } from "chai";
 import { DateTime } from "luxon";
+import type { Zone } from "luxon";
 import request from "supertest";
 import { Column, DataSource, Entity, ManyToOne, PrimaryColumn } from "typeorm";
-import { Filter, InstantColumn, OnSoftDelete, SoftDelete, trash, UniqueLive, withKeepsake } from "../../lib";
+import {
+  Filter,
+  InstantColumn,
+  OnSoftDelete,
+  SoftDelete,
+  trash,
+  UniqueLive,
+  withKeepsake,
+  ZoneColumn,
+} from "../../lib";
 import { KeepsakeExceptionFilter, KeepsakeModule, ParseDateTimePipe } from "../../lib/nestjs";
-import { describeEachDatabase } from "../support/databases";
+import { describeEachDatabase, raw } from "../support/databases";
 import { ParameterTypes, startApp, typeOrmModule } from "./app";
 
 @Entity()
@@ -15,6 +25,7 @@ class Shelf {
   @PrimaryColumn("integer") id!: number;
   @Column("varchar") name!: string;
   @InstantColumn({ nullable: true }) builtAt!: DateTime;
+  @ZoneColumn({ nullable: true }) zone!: Zone;
 }
 
 @Entity()
@@ -39,6 +50,11 @@ describeEachDatabase("NestJS: errors and the pipe", (db) => {
     parent: () => dataSource.manager.insert(Book, { id: 9, shelf: { id: 2 } }),
     restricted: () => trash(dataSource).delete(Shelf, 1),
     conflict: () => trash(dataSource).restore(Shelf, 2),
+    async row() {
+      await raw(dataSource, `UPDATE "shelf" SET "zone" = 'Mars/Base' WHERE "id" = 2`);
+      const reading = trash(dataSource).find(Shelf);
+      return reading.finally(() => raw(dataSource, `UPDATE "shelf" SET "zone" = NULL`));
+    },
     mapping: () => trash(dataSource).delete(Diary, 1),
     zone: () => withKeepsake(new DataSource({ type: "sqljs" }), { timeZone: "Mars/Base" }).initialize(),
   };
@@ -90,7 +106,7 @@ describeEachDatabase("NestJS: errors and the pipe", (db) => {
     });
   }
 
-  for (const name of ["mapping", "zone"]) {
+  for (const name of ["row", "mapping", "zone"]) {
     it(`answers a ${name} error with a bare 500`, async () => {
       await request(url)
         .get(`/faults/${name}`)

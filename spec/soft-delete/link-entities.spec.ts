@@ -9,7 +9,7 @@ import {
   PrimaryGeneratedColumn,
 } from "typeorm";
 import type { DataSource } from "typeorm";
-import { ParentDeletedError, SoftDelete, withDeleted } from "../../lib";
+import { Filter, ParentDeletedError, SoftDelete, withDeleted, withFilters } from "../../lib";
 import { describeEachDatabase } from "../support/databases";
 import { emptyTables, idsOf, refusal, seed, storedRows } from "../support/rows";
 
@@ -45,6 +45,7 @@ class Membership {
 
 @Entity("interest")
 @SoftDelete()
+@Filter("linked club", { where: ({ id }) => ({ clubId: id }) })
 class Interest {
   @PrimaryColumn("int") personId!: number;
   @PrimaryColumn("int") clubId!: number;
@@ -59,6 +60,21 @@ describeEachDatabase("A many-to-many over the table of a soft-deletable entity",
     const links = () => [1, 2].map((clubId) => ({ personId: 1, clubId }));
     const clubs = [1, 2, 3].map((id) => ({ id }));
     await seed(dataSource, [Club, clubs], [Person, [{ id: 1 }]], [Membership, links()], [Interest, links()]);
+  });
+
+  it("keeps the entity's filters too", async () => {
+    await withFilters({ "linked club": { id: 2 } }, async () => {
+      for (const relationLoadStrategy of ["join", "query"] as const) {
+        const people = await dataSource.manager.find(Person, {
+          relations: { liked: true },
+          relationLoadStrategy,
+        });
+        expect(idsOf(people[0]!.liked)).to.deep.equal([2]);
+      }
+      await dataSource.manager.save(Person, { id: 1, liked: [] });
+    });
+    const rows = await storedRows(dataSource, "interest", "clubId");
+    expect(rows.map(({ deletedAt }) => deletedAt !== null)).to.deep.equal([false, true]);
   });
 
   for (const [key, Link, table, property, afterRelinking] of [

@@ -1,5 +1,5 @@
 import type { DateTime } from "luxon";
-import { InvalidValueError } from "../../errors";
+import { InvalidValueError, UnreadableRowError } from "../../errors";
 import type { Subject } from "../../errors";
 import { DAY, dayMillis, timeMillis } from "./calendar";
 import { dateTimeAt, isDateTime } from "./date-times";
@@ -8,11 +8,12 @@ import { offsetText, readOffset, wallOf } from "./wall-text";
 import type { Wall } from "./wall-text";
 import { fixedZone, parseZone, UTC } from "./zone-names";
 
-export type Refuse = (cause: string, fix: string) => never;
+/** `fault` is for a value that was read from the database. */
+export type Refuse = (cause: string, fix: string, fault?: "stored") => never;
 
 export function refusal(subject: Subject): Refuse {
-  return (cause, fix) => {
-    throw new InvalidValueError(subject, cause, fix);
+  return (cause, fix, fault) => {
+    throw new (fault ? UnreadableRowError : InvalidValueError)(subject, cause, fix);
   };
 }
 

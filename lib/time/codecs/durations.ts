@@ -90,7 +90,11 @@ export function durationCodec(limits: TimeDialect["nanoseconds"], refuse: Refuse
       }
       const digits = /^(-?\d+)(?:\.0*)?$/.exec(String(stored))?.[1];
       if (digits !== undefined) return fromNanos(BigInt(digits));
-      return refuse(`the stored ${shown(String(stored))} is not a count of nanoseconds`, "Correct the row");
+      return refuse(
+        `the stored ${shown(String(stored))} is not a count of nanoseconds`,
+        "Correct the row",
+        "stored",
+      );
     },
     isValue: isDuration,
     takesParameter,
@@ -106,7 +110,7 @@ export function periodCodec(length: number, refuse: Refuse): ValueCodec {
   };
   const read = (stored: unknown): Duration =>
     (isDuration(stored) ? stored : fromIso(String(stored))) ??
-    refuse(`the stored ${shown(String(stored))} is not an ISO duration`, "Correct the row");
+    refuse(`the stored ${shown(String(stored))} is not an ISO duration`, "Correct the row", "stored");
   return {
     write,
     match: write,

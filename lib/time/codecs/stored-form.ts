@@ -27,7 +27,12 @@ export function textOf(stored: unknown, { pin }: CodecContext, withOffset = fals
 
 /** What becomes of stored text that is no value of the property. */
 export function unreadable(text: string, what: string, { refuse, zeroDate }: CodecContext): null {
-  if (!isZeroDate(text)) return refuse(`the stored ${shown(text)} is not ${what}`, "Correct the row");
+  if (!isZeroDate(text))
+    return refuse(`the stored ${shown(text)} is not ${what}`, "Correct the row", "stored");
   if (zeroDate === "null") return null;
-  return refuse(`the row holds the zero date "${text}"`, 'Correct the row, or set zeroDate: "null"');
+  return refuse(
+    `the row holds the zero date "${text}"`,
+    'Correct the row, or set zeroDate: "null"',
+    "stored",
+  );
 }

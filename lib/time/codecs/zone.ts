@@ -37,6 +37,7 @@ export function zoneCodec(refuse: Refuse): ValueCodec {
       refuse(
         `the stored ${shown(String(stored))} is not a known time zone`,
         "Correct the row, or update Node",
+        "stored",
       ),
     isValue: isZone,
     takesParameter: isZone,
