@@ -107,6 +107,19 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       }
     });
 
+    it("takes a bare time key in a relation builder", async () => {
+      const of = (entity: Function, name: string, key: unknown) =>
+        dataSource.createQueryBuilder().relation(entity, name).of(key);
+      const tokyo = late.setZone("Asia/Tokyo");
+      await of(Slot, "bookings", tokyo).addAndRemove(1, 3);
+      await of(Booking, "slot", 2).set(tokyo);
+      await of(Slot, "labels", tokyo).addAndRemove("2000-01-01", "2000-01-02");
+
+      const [, second] = await stored(dataSource, "slot", "at", "at");
+      expect(await stored(dataSource, "booking", "slotAt")).to.deep.equal([second, second, null]);
+      expect(await of(Slot, "labels", tokyo).loadMany()).to.deep.equal([{ day: "2000-01-01" }]);
+    });
+
     it("loads and saves relations by a time key, under both strategies, paged and cached", async () => {
       const relations = { bookings: true, labels: true };
       const variants = [

@@ -1,30 +1,52 @@
-import type { ObjectLiteral } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { junctionKeys } from "../junction-keys";
 import type { Builder, BuilderClass } from "./builder";
-import { isAbsent, managedColumns, Stored } from "./codec";
+import { isAbsent, managedColumns, managedEntities, Stored } from "./codec";
 
 export interface RelationBuilder extends Builder {
+  of(owners: unknown): this;
   set(value: unknown): Promise<void>;
+  add(value: unknown): Promise<void>;
   remove(value: unknown): Promise<void>;
 }
 
 /** To detach rows, TypeORM writes their keys into a condition of its own, and does not convert them. */
 export function relationBuilder(Below: BuilderClass<RelationBuilder>): BuilderClass<RelationBuilder> {
   return class extends Below {
+    override of(owners: unknown): this {
+      const { mainAlias } = this.expressionMap;
+      return super.of(mainAlias?.hasMetadata ? asIdMaps(mainAlias.metadata, owners) : owners);
+    }
+
     override async set(value: unknown): Promise<void> {
-      return value === null ? withStoredOwners(this, () => super.set(value)) : super.set(value);
+      if (value === null) return withStoredOwners(this, () => super.set(value));
+      return super.set(targetsOf(this, value));
+    }
+
+    override async add(value: unknown): Promise<void> {
+      return super.add(targetsOf(this, value));
     }
 
     override async remove(value: unknown): Promise<void> {
       const { target } = keyColumns(this.expressionMap.relationMetadata);
-      return withStoredOwners(this, () => super.remove(storedKeys(target, value)));
+      return withStoredOwners(this, () => super.remove(storedKeys(target, targetsOf(this, value))));
     }
   };
 }
 
-/** The columns that such a condition takes from either end. None where TypeORM goes by `whereInIds`. */
+/** TypeORM would take a bare key that is an object, such as a `DateTime`, for an entity. */
+function asIdMaps(entity: EntityMetadata, given: unknown): unknown {
+  if (typeof given !== "object" || given === null || !managedEntities.has(entity)) return given;
+  return Array.isArray(given) ? given.map((item) => asIdMaps(entity, item)) : entity.ensureEntityIdMap(given);
+}
+
+function targetsOf({ expressionMap }: Builder, given: unknown): unknown {
+  return asIdMaps(expressionMap.relationMetadata.inverseEntityMetadata, given);
+}
+
+/** The columns that the condition to detach takes from either end. None where TypeORM goes by `whereInIds`. */
 function keyColumns(relation: RelationMetadata): Record<"own" | "target", readonly ColumnMetadata[]> {
   const referenced = (columns: readonly ColumnMetadata[]): ColumnMetadata[] =>
     columns.map((column) => column.referencedColumn!);
@@ -55,8 +77,7 @@ function storedKeys(columns: readonly ColumnMetadata[], given: unknown): unknown
   const key: ObjectLiteral = {};
   for (const column of columns) {
     const codec = managedColumns.get(column)?.codec;
-    const isBare = typeof given !== "object" || (columns.length === 1 && codec?.isValue(given));
-    const value: unknown = isBare ? given : column.getEntityValue(given);
+    const value: unknown = typeof given === "object" ? column.getEntityValue(given) : given;
     column.setEntityValue(key, codec && !isAbsent(value) ? new Stored(codec.match(value, "equal")) : value);
   }
   return key;
