@@ -47,6 +47,7 @@ export const insert: Job = {
     "stock, no deletion id": contender(plainTables(1), stock, plainest),
   },
   targets: { "stock, same tables": 1.2, "stock, no deletion id": 1.2 },
+  starts: 3,
   warmUps: 2,
   rounds: 9,
 };
