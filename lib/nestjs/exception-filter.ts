@@ -17,8 +17,8 @@ const ANSWERS: Record<string, readonly [status: number, message?: string] | unde
 const logger = new Logger("Keepsake");
 
 /**
- * Answers the pack's errors with 400, 404 or 409, and leaves faults of the set-up or of stored rows to Nest's 500. `KeepsakeModule`
- * registers it. Name it yourself only to put it ahead of a catch-all filter.
+ * Answers the pack's errors with 400, 404 or 409, and leaves faults of the set-up or of stored rows to Nest's 500.
+ * `KeepsakeModule` registers it. Name it yourself only to put it ahead of a catch-all filter.
  *
  * @example
  * app.useGlobalFilters(new CatchAllFilter(), new KeepsakeExceptionFilter(app.getHttpAdapter()));

@@ -2,8 +2,9 @@ import type { Outcome, RemoveOptions, Roots } from "../../typeorm/rows/policy";
 import type { Session } from "../../typeorm/rows/session";
 import { stored } from "../../typeorm/rows/sql/keys";
 import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, tableSql } from "../../typeorm/rows/sql/names";
+import { columnSql } from "../../typeorm/rows/sql/names";
 import { bind } from "../../typeorm/rows/sql/portable";
+import { updateSelected } from "../../typeorm/rows/sql/selection";
 import { newDeletionId } from "../deletion-id";
 import { announce } from "../events";
 import { forgetLiveParents } from "../guards/live-parents";
@@ -80,11 +81,13 @@ export async function restoreRows(
   // A status that the caller set replaces the one that was remembered.
   for (const { table, selection, marker: status } of roots) {
     const { column, isTime } = table.marker!;
-    for (const condition of status === undefined || isTime ? [] : selection.conditions) {
-      await session.change(
-        `UPDATE ${tableSql(table.entity)} SET ${columnSql(column)} = ${bind(stored(column, status))} WHERE ${condition}`,
-      );
-    }
+    if (status === undefined || isTime) continue;
+    await updateSelected(
+      session,
+      table.entity,
+      selection,
+      `${columnSql(column)} = ${bind(stored(column, status))}`,
+    );
   }
   await options.then?.(affected);
   await announce(session, "afterRestoration", restoration.id, restoration.counts);

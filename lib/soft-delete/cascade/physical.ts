@@ -2,7 +2,7 @@ import type { Session } from "../../typeorm/rows/session";
 import { keyConditions, keyText } from "../../typeorm/rows/sql/keys";
 import type { Condition, Key } from "../../typeorm/rows/sql/keys";
 import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { lockKeys } from "../../typeorm/rows/sql/selection";
+import { keySelection, lockKeys, updateSelected } from "../../typeorm/rows/sql/selection";
 import { addCount } from "../model";
 import type { Counts, Edge, Table } from "../model";
 import { beneath } from "./sql";
@@ -56,9 +56,7 @@ export class PhysicalRemoval {
   /** These children are to go with or after their parents, so their keys must not hold the parents back. */
   private async unlink({ holder, columns }: Edge, keys: readonly Key[]): Promise<void> {
     const set = columns.filter(({ isNullable }) => isNullable).map((column) => `${columnSql(column)} = NULL`);
-    for (const rows of set.length > 0 ? keyConditions(holder.primaryColumns, keys) : [])
-      await this.session.change(
-        `UPDATE ${tableSql(holder)} SET ${set.join(", ")} WHERE ${rows(ownName(holder))}`,
-      );
+    if (set.length > 0)
+      await updateSelected(this.session, holder, keySelection(holder, keys), set.join(", "));
   }
 }

@@ -2,6 +2,7 @@ import { purgeDialect } from "../../dialect/purge";
 import { MappingError } from "../../errors";
 import type { Session } from "../../typeorm/rows/session";
 import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { keySelection, updateSelected } from "../../typeorm/rows/sql/selection";
 import { beneath } from "../cascade/sql";
 import type { Archive } from "./archive";
 import { inLayers } from "./holds";
@@ -74,13 +75,10 @@ async function cutCycles(session: Session, rows: readonly Row[], holds: readonly
     );
     if (!column) continue;
     cut.add(reference);
-    const holders = inner
+    const keys = inner
       .filter((hold) => hold.reference === reference)
-      .map(({ holder }) => byId.get(holder)!);
-    for (const condition of conditionsOf(holders))
-      await session.change(
-        `UPDATE ${tableSql(entity)} SET ${columnSql(column)} = NULL WHERE ${condition(ownName(entity))}`,
-      );
+      .map(({ holder }) => byId.get(holder)!.key);
+    await updateSelected(session, entity, keySelection(entity, keys), `${columnSql(column)} = NULL`);
   }
   return inner.filter(({ reference }) => !cut.has(reference));
 }

@@ -60,7 +60,7 @@ export function conditionsOf(rows: readonly Row[]): Condition[] {
 }
 
 /** In one fixed order, so that two transactions lock the tables alike. */
-export function byTable(rows: Iterable<Row>): [Table, Row[]][] {
+export function byTable<T extends Pick<Row, "table">>(rows: Iterable<T>): [Table, T[]][] {
   return [...groupBy(rows, ({ table }) => table)].sort(([one], [other]) => inLockOrder(one, other));
 }
 

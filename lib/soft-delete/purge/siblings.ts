@@ -1,5 +1,4 @@
 import { FilterError } from "../../errors";
-import { groupBy } from "../../group-by";
 import type { Session } from "../../typeorm/rows/session";
 import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
 import { bind } from "../../typeorm/rows/sql/portable";
@@ -7,7 +6,7 @@ import { keySelection, lockKeys, narrowed, updateSelected } from "../../typeorm/
 import type { Selection } from "../../typeorm/rows/sql/selection";
 import { restampSql } from "../cascade/sql";
 import { idSql, SIBLING_PURGED, startingTables } from "../deletion-id";
-import { inLockOrder, softTables } from "../model";
+import { softTables } from "../model";
 import type { Table } from "../model";
 import type { Plan } from "./plan";
 import { byTable, conditionsOf } from "./rows";
@@ -53,8 +52,7 @@ export async function deletionsOf(session: Session, rows: readonly Row[]): Promi
 
 /** Flags rows that are left of those deletions, within the purge's filters. */
 export async function flagSiblings(session: Session, plan: Plan, starts: readonly Start[]): Promise<void> {
-  const groups = [...groupBy(starts, ({ table }) => table)].sort(([one], [other]) => inLockOrder(one, other));
-  for (const [table, group] of groups) {
+  for (const [table, group] of byTable(starts)) {
     const { entity, stamp } = table;
     const inside = insideSql(plan, table);
     const stamped = (stamps: readonly string[]): Selection =>
@@ -67,12 +65,13 @@ export async function flagSiblings(session: Session, plan: Plan, starts: readonl
         inside,
       );
 
+    // The last ones, which a purge comes to last.
+    const order = entity.primaryColumns.map((column) => `${columnSql(column, ownName(entity))} DESC`);
+    const suffix = ` ORDER BY ${order.join(", ")} LIMIT ${MOST_FLAGGED}`;
+
     const ids = [...new Set(group.map(({ id }) => id))];
     const flagged = new Set(await idsIn(session, table, stamped(ids.map((id) => id + SIBLING_PURGED))));
     for (const id of await idsIn(session, table, stamped(ids.filter((other) => !flagged.has(other))))) {
-      // The last ones, which a purge comes to last.
-      const order = entity.primaryColumns.map((column) => `${columnSql(column, ownName(entity))} DESC`);
-      const suffix = ` ORDER BY ${order.join(", ")} LIMIT ${MOST_FLAGGED}`;
       const keys = await lockKeys(session, entity, { ...stamped([id]), suffix });
       await updateSelected(
         session,

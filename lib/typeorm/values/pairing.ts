@@ -32,7 +32,7 @@ export function pairingBuilder(Below: BuilderClass<PairingBuilder>): BuilderClas
     }
 
     override where(where: unknown, parameters?: ObjectLiteral): this {
-      const given = typeof where === "string" && mayPair(this) ? withStoredKeys(this, where) : where;
+      const given = typeof where === "string" && mayPair(this) ? convertedCondition(this, where) : where;
       return super.where(given, parameters);
     }
 
@@ -65,7 +65,7 @@ function columnOf({ expressionMap: { mainAlias } }: Builder, reference: string):
   return mainAlias.metadata.columns.find(({ propertyPath }) => propertyPath === path);
 }
 
-function withStoredKeys(builder: Builder, condition: string): string {
+function convertedCondition(builder: Builder, condition: string): string {
   const { parameters } = builder.expressionMap;
   return condition.replace(KEY, (whole, reference: string, ...groups: (string | undefined)[]) => {
     const [numbers, list, single] = groups;

@@ -40,7 +40,7 @@ export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<
         isIdle(policy) && !mainEntity(this)?.isJunction
           ? super.execute()
           : insert(this, policy, () => super.execute());
-      return this.expressionMap.onUpdate ? withStoredKeys(this, this.getValueSets(), send) : send();
+      return this.expressionMap.onUpdate ? withStoredKeys(this, send) : send();
     }
   };
 }

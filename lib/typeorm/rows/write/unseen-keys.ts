@@ -23,12 +23,13 @@ export function unseenRelations(entity: EntityMetadata, row: ObjectLiteral): Rel
 
 /** An upsert sets the same columns of all its rows, so while it runs those relations hold their stored keys. */
 export async function withStoredKeys<T>(
-  builder: Builder,
-  rows: readonly ObjectLiteral[],
+  builder: Builder & { getValueSets(): ObjectLiteral[] },
   upsert: () => Promise<T>,
 ): Promise<T> {
   const entity = mainEntity(builder)!;
-  const unseen = rows.flatMap((row) => unseenRelations(entity, row).map((relation) => ({ row, relation })));
+  const unseen = builder
+    .getValueSets()
+    .flatMap((row) => unseenRelations(entity, row).map((relation) => ({ row, relation })));
   if (unseen.length === 0) return upsert();
 
   const owners = unseen.map(({ row }) => row);
