@@ -10,8 +10,17 @@ import {
   trash,
 } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
-import { emptyTables, idsOf, markedIds, refusal, seed, storedRows } from "../support/rows";
-import { contents, expectNoDrift, expectRoundTrip, Plain, range, Soft } from "./support";
+import {
+  emptyTables,
+  expectNoDrift,
+  idsOf,
+  markedIds,
+  range,
+  refusal,
+  seed,
+  storedRows,
+} from "../support/rows";
+import { contents, expectRoundTrip, Plain, Soft } from "./support";
 
 @Entity()
 class Address extends Soft {}

@@ -3,7 +3,7 @@ import { Entity, ManyToOne } from "typeorm";
 import type { DataSource } from "typeorm";
 import { OrphanRemoval, ParentDeletedError, RestrictedDeleteError, SoftDelete, trash } from "../../lib";
 import { describeEachDatabase, raw, statementsOf } from "../support/databases";
-import { markedIds, seed, storedRows } from "../support/rows";
+import { markedIds, range, seed, storedRows } from "../support/rows";
 import { begin, blocked, isDeadlock, LEVELS } from "./parallel";
 import type { Work } from "./parallel";
 import {
@@ -15,7 +15,6 @@ import {
   Person,
   Plain,
   Project,
-  range,
   reset,
   Soft,
   Task,

@@ -15,8 +15,8 @@ import {
 import { InstantColumn, OnSoftDelete, OrphanRemoval, ParentDeletedError, SoftDelete, trash } from "../../lib";
 import { newDatabaseName } from "../support/admin";
 import { describeEachDatabase, raw } from "../support/databases";
-import { markedIds, refusal, seed, storedRows } from "../support/rows";
-import { expectNoDrift, expectRoundTrip, Soft } from "./support";
+import { expectNoDrift, markedIds, refusal, seed, storedRows } from "../support/rows";
+import { expectRoundTrip, Soft } from "./support";
 
 const CASCADE = { onDelete: "CASCADE" } as const;
 

@@ -1,8 +1,8 @@
 import type { DataSource } from "typeorm";
-import { emptyTables, seed } from "../support/rows";
+import { emptyTables, range, seed } from "../support/rows";
 import { dice } from "./parallel";
 import type { Work } from "./parallel";
-import { Invoice, Org, Person, Project, range, Task } from "./support";
+import { Invoice, Org, Person, Project, Task } from "./support";
 
 const SIZES = [
   [Org, 2],

@@ -3,17 +3,15 @@ import { Entity, ManyToOne } from "typeorm";
 import type { DataSource } from "typeorm";
 import { InvalidValueError, ParentDeletedError, RestrictedDeleteError, trash } from "../../lib";
 import { describeEachDatabase, raw, statementsOf } from "../support/databases";
-import { markedIds, refusal, seed, storedRows } from "../support/rows";
+import { expectNoDrift, markedIds, range, refusal, seed, storedRows } from "../support/rows";
 import {
   contents,
   entities,
   expectInvariant,
-  expectNoDrift,
   Invoice,
   Org,
   Person,
   Project,
-  range,
   reset,
   Soft,
   Task,

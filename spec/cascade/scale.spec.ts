@@ -3,19 +3,8 @@ import { In } from "typeorm";
 import type { DataSource, EntityManager } from "typeorm";
 import { trash } from "../../lib";
 import { describeEachDatabase, raw, statementsOf } from "../support/databases";
-import { emptyTables } from "../support/rows";
-import {
-  countOf,
-  entities,
-  expectInvariant,
-  fill,
-  Invoice,
-  Org,
-  Person,
-  Project,
-  range,
-  Task,
-} from "./support";
+import { emptyTables, range } from "../support/rows";
+import { countOf, entities, expectInvariant, fill, Invoice, Org, Person, Project, Task } from "./support";
 
 describeEachDatabase("a cascade at scale", (db) => {
   let ds: DataSource;

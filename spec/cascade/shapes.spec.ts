@@ -20,8 +20,8 @@ import {
   trash,
 } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
-import { idsOf, markedIds, refusal, seed, storedRows } from "../support/rows";
-import { contents, expectNoDrift, expectRoundTrip, fill, Plain, range, Soft } from "./support";
+import { expectNoDrift, idsOf, markedIds, range, refusal, seed, storedRows } from "../support/rows";
+import { contents, expectRoundTrip, fill, Plain, Soft } from "./support";
 
 const CASCADE = { onDelete: "CASCADE" } as const;
 

@@ -4,9 +4,10 @@ import type { DataSource } from "typeorm";
 import { KeepsakeError, trash } from "../../lib";
 import type { DeletionEvent } from "../../lib";
 import { describeEachDatabase } from "../support/databases";
+import { range } from "../support/rows";
 import { plantForLoad, randomWork } from "./load";
 import { isDeadlock, LEVELS } from "./parallel";
-import { countOf, entities, expectInvariant, Invoice, range } from "./support";
+import { countOf, entities, expectInvariant, Invoice } from "./support";
 
 const WORKERS = 6;
 // For a longer run: STRESS_ROUNDS=200 npx mocha spec/cascade/stress.spec.ts

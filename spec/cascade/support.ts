@@ -3,7 +3,7 @@ import { Column, Entity, Index, ManyToOne, OneToMany, PrimaryColumn } from "type
 import type { DataSource, EntityTarget } from "typeorm";
 import { OnSoftDelete, SoftDelete, trash } from "../../lib";
 import { raw } from "../support/databases";
-import { emptyTables, seed } from "../support/rows";
+import { emptyTables, range, seed } from "../support/rows";
 
 export abstract class Plain {
   @PrimaryColumn("integer") id!: number;
@@ -43,8 +43,6 @@ export class Invoice extends Soft {
 }
 
 export const entities = [Org, Project, Person, Task, Invoice];
-
-export const range = (count: number, first = 1) => Array.from({ length: count }, (_, index) => first + index);
 
 /** Org 1 has projects 1 and 2, and org 2 has project 3. Each project has the task of its id. Task 1 is person 1's. */
 export async function reset(ds: DataSource) {
@@ -136,9 +134,4 @@ export async function expectRoundTrip(
     expect(await (way === "undo" ? bin.undo(deleted.id) : bin.restore(entity, where)), way).to.eql(deleted);
     expect(await contents(ds), way).to.eql(before);
   }
-}
-
-export async function expectNoDrift(ds: DataSource) {
-  const { upQueries } = await ds.driver.createSchemaBuilder().log();
-  expect(upQueries.map(({ query }) => query)).to.eql([]);
 }

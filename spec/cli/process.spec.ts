@@ -5,8 +5,8 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { expect } from "chai";
+import { ROOT } from "../support/child";
 
-const ROOT = join(__dirname, "../..");
 const node = (args: string[], cwd: string) => promisify(execFile)(process.execPath, args, { cwd });
 
 const entity = (name: string, head: string, body: string) => `

@@ -3,9 +3,9 @@ import { DateTime } from "luxon";
 import { Column, Entity, ManyToOne, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
 import { createArchiveTables, Filter, SoftDelete, withFilters } from "../../lib";
-import { idsIn, range } from "../purge/entities";
+import { idsIn } from "../purge/entities";
 import { describeEachDatabase } from "../support/databases";
-import { emptyTables, seed } from "../support/rows";
+import { emptyTables, range, seed } from "../support/rows";
 import { keepsake, sharedDatabase } from "./support";
 import type { Session } from "./support";
 

@@ -1,10 +1,10 @@
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { DateTime } from "luxon";
 import type { DataSource } from "typeorm";
 import { trash } from "../../lib";
+import { scratchFolder, sharedDatabase } from "../cli/support";
 import { runNode } from "../support/child";
 import { describeEachDatabase, rejection } from "../support/databases";
 import { storedRows } from "../support/rows";
@@ -34,15 +34,8 @@ describeEachDatabase("TypeORM's CLI under tsx, with snake-case names", (db) => {
 
   before("generate a migration and run it", async function () {
     this.timeout(180_000);
-    folder = mkdtempSync(join(tmpdir(), "keepsake-migrations-"));
-    db.defer(async () => rmSync(folder, { recursive: true }));
-    const file = join(folder, "db.sqlite");
-    connection = {
-      ...(await db.emptyDatabase()),
-      ...(db.name === "sqlite" && { database: file }),
-      ...(db.name === "sqljs" && { location: file, autoSave: true }),
-      migrations: [join(folder, "*.js")],
-    };
+    folder = scratchFolder(db);
+    connection = { ...(await sharedDatabase(db)), migrations: [join(folder, "*.js")] };
     for (const command of [() => generate("First"), () => typeorm("migration:run")]) {
       const { code, output } = await command();
       expect(code, output).to.equal(0);

@@ -15,7 +15,8 @@ import type { DataSource } from "typeorm";
 import { Convert, MappingError, columnValue } from "../../lib";
 import type { Converter } from "../../lib";
 import { describeEachDatabase, raw, rejection } from "../support/databases";
-import { emptyTables, expectNoDrift, expectRefusal, stored, updatesOf } from "../time/support";
+import { expectNoDrift } from "../support/rows";
+import { emptyTables, expectRefusal, stored, updatesOf } from "../time/support";
 
 class Money {
   #cents: number;

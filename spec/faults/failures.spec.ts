@@ -3,8 +3,9 @@ import type { DataSource, QueryRunner } from "typeorm";
 import { trash } from "../../lib";
 import type { DeletionEvent } from "../../lib";
 import { begin, isDeadlock } from "../cascade/parallel";
-import { Org, Person, Project, range, reset, Task } from "../cascade/support";
+import { Org, Person, Project, reset, Task } from "../cascade/support";
 import { describeEachDatabase, raw, rejection } from "../support/databases";
+import { range } from "../support/rows";
 import { expectHealthy, listening, marks, OPERATIONS, PINNED, withWholePool } from "./support";
 
 const SERVERS = ["mysql", "mariadb", "postgres"] as const;

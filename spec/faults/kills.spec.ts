@@ -1,9 +1,8 @@
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect } from "chai";
 import type { DataSource } from "typeorm";
 import { expectInvariant } from "../cascade/support";
+import { sharedDatabase } from "../cli/support";
 import { runNode } from "../support/child";
 import { describeEachDatabase, rejection, statementsOf } from "../support/databases";
 import { killConnections } from "../support/kill-connections";
@@ -57,12 +56,7 @@ describeEachDatabase(
   (db) => {
     it("leaves nothing of a cascade or a restore, and no lock", async function () {
       this.timeout(180_000);
-      const options = await db.emptyDatabase();
-      if (db.isSqlite) {
-        const folder = await mkdtemp(join(tmpdir(), "keepsake-"));
-        db.defer(() => rm(folder, { recursive: true }));
-        options.database = join(folder, "rows.sqlite");
-      }
+      const options = await sharedDatabase(db);
       const ds = await db.open({ ...options, ...PINNED });
 
       for (const [name, { prepare, run, before, after }] of Object.entries(OPERATIONS)) {

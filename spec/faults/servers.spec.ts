@@ -1,11 +1,11 @@
 import { expect } from "chai";
 import { KeepsakeError, ParentDeletedError, RestrictedDeleteError, RowDeletedError, trash } from "../../lib";
 import { plantForLoad, randomWork } from "../cascade/load";
-import { Invoice, Org, Project, range, reset, Task } from "../cascade/support";
+import { Invoice, Org, Project, reset, Task } from "../cascade/support";
 import { waitUntil } from "../support/admin";
 import { describeEachPrivateServer } from "../support/private-servers";
 import type { ReplicatedPair } from "../support/private-servers";
-import { refusal } from "../support/rows";
+import { range, refusal } from "../support/rows";
 import { expectHealthy, minutesAhead, PINNED, reconnected } from "./support";
 
 describeEachPrivateServer("a primary and a replica in another zone", (db) => {

@@ -2,7 +2,7 @@ import { DateTime } from "luxon";
 import { Column, Entity, JoinTable, ManyToMany, ManyToOne, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
 import { OrphanRemoval, SoftDelete, trash } from "../../lib";
-import { emptyTables, idsOf, seed, storedRows } from "../support/rows";
+import { emptyTables, idsOf, range, seed, storedRows } from "../support/rows";
 
 @SoftDelete()
 export abstract class Row {
@@ -97,7 +97,6 @@ export async function deleteDaysAgo(ds: DataSource, days: number, entity: Functi
 }
 
 export const idsIn = async (ds: DataSource, table: string) => idsOf(await storedRows(ds, table));
-export const range = (count: number, first = 1) => Array.from({ length: count }, (_, index) => first + index);
 export const link = (ds: DataSource, property: string, team: number, ids: number[]) =>
   ds.createQueryBuilder().relation(Team, property).of(team).add(ids);
 

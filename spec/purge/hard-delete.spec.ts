@@ -2,7 +2,7 @@ import { expect } from "chai";
 import type { DataSource } from "typeorm";
 import { InvalidValueError, RestrictedDeleteError, trash } from "../../lib";
 import { describeEachDatabase, raw, rejection } from "../support/databases";
-import { refusal, seed, storedRows } from "../support/rows";
+import { range, refusal, seed, storedRows } from "../support/rows";
 import {
   entities,
   Fan,
@@ -14,7 +14,6 @@ import {
   Member,
   Note,
   Photo,
-  range,
   reset,
   Team,
 } from "./entities";

@@ -6,8 +6,8 @@ import type { DataSource } from "typeorm";
 import { createArchiveTables, trash } from "../../lib";
 import { sharedDatabase } from "../cli/support";
 import { describeEachDatabase, raw } from "../support/databases";
-import { seed } from "../support/rows";
-import { entities, link, Logo, Photo, range, reset, Team } from "./entities";
+import { range, seed } from "../support/rows";
+import { entities, link, Logo, Photo, reset, Team } from "./entities";
 
 const TABLES = {
   team: "id",

@@ -25,8 +25,8 @@ import {
   withoutRestrictions,
 } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
-import { emptyTables, refusal, seed, storedRows } from "../support/rows";
-import { idsIn, range, Row } from "./entities";
+import { emptyTables, range, refusal, seed, storedRows } from "../support/rows";
+import { idsIn, Row } from "./entities";
 
 @Entity("account")
 @Filter("owner", { where: ({ id }) => ({ ownerId: id }), required: true })

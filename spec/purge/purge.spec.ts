@@ -4,7 +4,7 @@ import type { DataSource } from "typeorm";
 import { InvalidValueError, MappingError, RestoreConflictError, trash } from "../../lib";
 import type { DeletionEvent, PurgeOptions } from "../../lib";
 import { describeEachDatabase, raw, rejection, statementsOf } from "../support/databases";
-import { markedIds, refusal, seed, storedRows } from "../support/rows";
+import { markedIds, range, refusal, seed, storedRows } from "../support/rows";
 import {
   deleteDaysAgo,
   entities,
@@ -20,7 +20,6 @@ import {
   now,
   olderThan,
   Photo,
-  range,
   reset,
   Ring,
   Tag,

@@ -3,8 +3,8 @@ import fc from "fast-check";
 import type { DataSource } from "typeorm";
 import { trash } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
-import { emptyTables, storedRows } from "../support/rows";
-import { entities, range, Team } from "./entities";
+import { emptyTables, range, storedRows } from "../support/rows";
+import { entities, Team } from "./entities";
 
 const SIZE = 5;
 const CASCADES = ["member.teamId", "task.memberId", "task.teamId"];

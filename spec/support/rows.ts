@@ -53,3 +53,10 @@ export async function refusal<E extends Error>(
   if (!(error instanceof kind)) expect.fail(`Expected ${kind.name}, got ${error.stack}`);
   return error;
 }
+
+export const range = (count: number, first = 1) => Array.from({ length: count }, (_, index) => first + index);
+
+export async function expectNoDrift(dataSource: DataSource) {
+  const { upQueries } = await dataSource.driver.createSchemaBuilder().log();
+  expect(upQueries.map(({ query }) => query)).to.deep.equal([]);
+}

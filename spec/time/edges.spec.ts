@@ -26,7 +26,8 @@ import {
   ZonedDateTimeColumn,
 } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
-import { at, emptyTables, expectNoDrift, iso, stored, updatesOf } from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, emptyTables, iso, stored, updatesOf } from "./support";
 
 const paris = at("2024-07-01T12:00", "Europe/Paris");
 

@@ -15,7 +15,8 @@ import {
 import type { DataSource } from "typeorm";
 import { CreationTimestamp, InstantColumn, LocalDateColumn, ZonedDateTimeColumn } from "../../lib";
 import { describeEachDatabase } from "../support/databases";
-import { at, emptyTables, expectNoDrift, iso, itInEachZone, stored, updatesOf } from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, emptyTables, iso, itInEachZone, stored, updatesOf } from "./support";
 
 @Entity("label")
 class Label {

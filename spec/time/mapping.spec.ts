@@ -3,7 +3,8 @@ import type { DateTime } from "luxon";
 import { Column, Entity, PrimaryColumn } from "typeorm";
 import { InstantColumn, MappingError, OffsetTimeColumn, ZonedDateTimeColumn } from "../../lib";
 import { describeEachDatabase, rejection } from "../support/databases";
-import { at, expectNoDrift, iso } from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, iso } from "./support";
 
 @Entity()
 class Broken {

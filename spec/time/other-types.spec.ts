@@ -17,16 +17,8 @@ import {
   zoneTransformer,
 } from "../../lib";
 import { describeEachDatabase } from "../support/databases";
-import {
-  at,
-  emptyTables,
-  expectNoDrift,
-  expectRefusal,
-  iso,
-  itInEachZone,
-  stored,
-  updatesOf,
-} from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, emptyTables, expectRefusal, iso, itInEachZone, stored, updatesOf } from "./support";
 
 const nullable = true;
 

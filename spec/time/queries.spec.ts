@@ -26,7 +26,8 @@ import type { DataSource } from "typeorm";
 import { snakeCase } from "typeorm/util/StringUtils";
 import { CreationTimestamp, InstantColumn, LocalDateColumn, ZonedDateTimeColumn } from "../../lib";
 import { describeEachDatabase, raw, statementsOf } from "../support/databases";
-import { at, emptyTables, expectNoDrift, iso, itInEachZone, updatesOf } from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, emptyTables, iso, itInEachZone, updatesOf } from "./support";
 
 class SnakeCase extends DefaultNamingStrategy {
   override columnName(property: string, name: string | undefined, prefixes: string[]) {

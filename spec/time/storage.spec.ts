@@ -11,16 +11,8 @@ import {
 } from "../../lib";
 import { describeTimeColumn } from "../../lib/time";
 import { describeEachDatabase, raw, statementsOf } from "../support/databases";
-import {
-  at,
-  emptyTables,
-  expectNoDrift,
-  expectRefusal,
-  iso,
-  itInEachZone,
-  stored,
-  updatesOf,
-} from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, emptyTables, expectRefusal, iso, itInEachZone, stored, updatesOf } from "./support";
 
 const nullable = true;
 const NEW_YORK = "America/New_York";

@@ -25,11 +25,6 @@ export async function updatesOf(dataSource: DataSource, work: () => Promise<unkn
   return (await statementsOf(dataSource, work)).filter((sql) => sql.startsWith("UPDATE"));
 }
 
-export async function expectNoDrift(dataSource: DataSource) {
-  const { upQueries } = await dataSource.driver.createSchemaBuilder().log();
-  expect(upQueries.map(({ query }) => query)).to.deep.equal([]);
-}
-
 export async function expectRefusal(work: Promise<unknown> | (() => unknown), message: RegExp) {
   const error = await rejection(work);
   expect(error, error.stack).to.be.instanceOf(InvalidValueError);

@@ -13,7 +13,8 @@ import type { DataSource } from "typeorm";
 import { CreationTimestamp, InstantColumn, OffsetDateTimeColumn, UpdateTimestamp } from "../../lib";
 import { holdsInstant, storedInstant } from "../../lib/time";
 import { describeEachDatabase, raw, rejection } from "../support/databases";
-import { at, emptyTables, expectNoDrift, iso, itInEachZone, stored, updatesOf } from "./support";
+import { expectNoDrift } from "../support/rows";
+import { at, emptyTables, iso, itInEachZone, stored, updatesOf } from "./support";
 
 @Entity("note")
 class Note {
