@@ -1,10 +1,12 @@
 import js from "@eslint/js";
 import { defineConfig, globalIgnores } from "eslint/config";
 import tseslint from "typescript-eslint";
+import imports from "./.ci/eslint-imports.mjs";
 
 // A folder of lib/ imports only from the rows below its own.
 const layers = [
   ["cli", "nestjs"],
+  ["doctor"],
   ["index"],
   ["bootstrap"],
   ["soft-delete"],
@@ -12,32 +14,12 @@ const layers = [
   ["time"],
   ["convert"],
   ["typeorm"],
+  ["policy"],
+  ["sql"],
   ["dialect"],
   ["context"],
-  ["errors", "group-by"],
+  ["errors", "group-by", "hidden-field"],
 ];
-const order = layers.map((row) => row.join(", ")).join(" -> ");
-
-function forbidImports(files, regex) {
-  const message = `Imports in lib/ run one way: ${order}.`;
-  return { files, rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] } };
-}
-
-const oneWayImports = layers.flatMap((row, depth) =>
-  row.flatMap((name) => {
-    const above = layers
-      .slice(0, depth + 1)
-      .flat()
-      .filter((other) => other !== name);
-    const target = `(${above.join("|")})(/|\\.js$|$)`;
-    const bareIndex = above.includes("index") ? "|^\\.\\./?$" : "";
-    return [
-      forbidImports([`lib/${name}.ts`], `^\\./${target}`),
-      forbidImports([`lib/${name}/*.ts`], `^\\.\\./${target}${bareIndex}`),
-      forbidImports([`lib/${name}/*/**/*.ts`], `^(\\.\\./){2,}${target}`),
-    ];
-  }),
-);
 
 export default defineConfig(
   globalIgnores(["**/dist/"]),
@@ -55,7 +37,11 @@ export default defineConfig(
     languageOptions: {
       parserOptions: { project: "tsconfig.build.json", tsconfigRootDir: import.meta.dirname },
     },
+    plugins: { imports },
     rules: {
+      "imports/order": ["error", layers],
+      "imports/one-door": ["error", "typeorm"],
+      "imports/no-circle": "error",
       "max-lines": ["error", 300],
       "@typescript-eslint/consistent-type-imports": "error",
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
@@ -66,7 +52,6 @@ export default defineConfig(
       "@typescript-eslint/require-await": "off",
     },
   },
-  oneWayImports,
   {
     ignores: ["lib/**"],
     rules: {

@@ -1,3 +1,4 @@
+// State that follows the asynchronous flow, in one AsyncLocalStorage.
 import { AsyncLocalStorage } from "node:async_hooks";
 
 /** One storage for all slots: each active AsyncLocalStorage adds to the cost of every promise in the process. */

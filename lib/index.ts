@@ -14,4 +14,4 @@ export {
 export * from "./time/public";
 export * from "./soft-delete/public";
 export * from "./filter/public";
-export { decorate } from "./typeorm/entity-schema";
+export { decorate } from "./typeorm";

@@ -1,13 +1,18 @@
 import { DateTime } from "luxon";
 import type { DataSource } from "typeorm";
-import { driverFamily } from "../dialect/database";
+import { dialectOf } from "../dialect";
 import { MappingError } from "../errors";
 import { filterMapping } from "../filter/mapping";
 import { softDeleteMapping } from "../soft-delete/mapping";
 import { installTime, timeMapping, valueLayers } from "../time";
-import { composeBuilders, installBuilders } from "../typeorm/builders";
-import { extendMapping } from "../typeorm/mapping";
-import { installRows, rowLayer, rowMapping } from "../typeorm/rows/install";
+import {
+  composeBuilders,
+  extendMapping,
+  installBuilders,
+  installRows,
+  rowLayer,
+  rowMapping,
+} from "../typeorm";
 import type { KeepsakeOptions } from "./options";
 
 const builders = composeBuilders([...valueLayers, rowLayer]);
@@ -26,7 +31,7 @@ export function withKeepsake<T extends DataSource>(dataSource: T, options: Keeps
 }
 
 function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
-  driverFamily(dataSource);
+  dialectOf(dataSource);
   if (dataSource.isInitialized) {
     throw new MappingError({
       cause: "the DataSource is initialized already, so its connections are not pinned",

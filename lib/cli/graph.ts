@@ -1,9 +1,8 @@
 import type { DataSource } from "typeorm";
+import { entitiesOf, linksOf, markerOf } from "../doctor/outline";
 import { softlyOwned, tableOf } from "../soft-delete/model";
-import { buildMetadata } from "../typeorm/inspect/data-source";
-import { entitiesOf, linksOf, markerOf } from "./outline";
-import { EXIT } from "./terminal";
-import type { Outcome } from "./terminal";
+import { buildMetadata } from "../typeorm";
+import { EXIT, type Outcome } from "./terminal";
 
 const ARROWS = { CASCADE: "-->", OWNS: "-->", DELETE: "==>", RESTRICT: "--x", KEEP: "-.->" };
 

@@ -1,10 +1,10 @@
+// Imports a project's own JavaScript or TypeScript file.
 import { existsSync, readFileSync } from "node:fs";
 import { createRequire, register } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { importFile } from "../typeorm/inspect/data-source";
-import { transformWith } from "./transpile";
-import type { Compiler } from "./transpile";
+import { importFile } from "../typeorm";
+import { transformWith, type Compiler } from "./transpile";
 
 const IMPORT = "typeorm-keepsake.import";
 

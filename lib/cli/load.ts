@@ -1,9 +1,9 @@
+// Finds the DataSource that a file exports.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { InstanceChecker } from "typeorm";
-import type { DataSource } from "typeorm";
-import { driverFamily } from "../dialect/database";
-import { disarm } from "../typeorm/inspect/data-source";
+import { InstanceChecker, type DataSource } from "typeorm";
+import { dialectOf } from "../dialect";
+import { disarm } from "../typeorm";
 import { importProjectFile } from "./importer";
 import type { Secrets } from "./secrets";
 
@@ -37,6 +37,6 @@ export async function loadDataSource(
   const [dataSource, other] = found;
   if (!dataSource || other)
     throw new Error(`${given} exports ${found.size} DataSources. Export exactly one, or a promise of one.`);
-  driverFamily(dataSource);
+  dialectOf(dataSource);
   return dataSource;
 }

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { Console } from "node:console";
 import { run } from "./program";
-import { EXIT } from "./terminal";
 import { Secrets } from "./secrets";
+import { EXIT } from "./terminal";
 
 /** npm passes on the Ctrl-C that the terminal has sent already. */
 const ECHO_MILLIS = 1000;

@@ -1,16 +1,15 @@
+// The commands and their flags.
 import { Command, CommanderError, Option } from "commander";
 import type { DataSource } from "typeorm";
+import { CHECKS } from "../doctor/finding";
 import { KeepsakeError } from "../errors";
 import { addFilter, addLift, parseAge, parseCount } from "./arguments";
 import { doctor } from "./doctor";
-import { CHECKS } from "./doctor/finding";
 import { graph } from "./graph";
 import { loadDataSource } from "./load";
-import { purge } from "./purge";
-import type { PurgeFlags } from "./purge";
+import { purge, type PurgeFlags } from "./purge";
 import { Secrets } from "./secrets";
-import { EXIT } from "./terminal";
-import type { Outcome, Terminal } from "./terminal";
+import { EXIT, type Outcome, type Terminal } from "./terminal";
 
 interface CommonFlags {
   readonly dataSource: string;

@@ -1,17 +1,16 @@
 import { SingleBar } from "cli-progress";
-import { DateTime } from "luxon";
-import type { Duration } from "luxon";
+import { DateTime, type Duration } from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
+import { counted } from "../doctor/finding";
 import { FilterError } from "../errors";
 import { withFilters, withoutRestrictions } from "../filter/scopes";
 import { softTables } from "../soft-delete/model";
 import type { Purged, PurgeOptions, PurgeProgress, SkippedRows } from "../soft-delete/purge/options";
 import { countDue, planOf } from "../soft-delete/purge/purge";
 import { trash } from "../soft-delete/trash";
-import { connect } from "../typeorm/inspect/data-source";
+import { connect } from "../typeorm";
 import type { FilterFlags } from "./arguments";
-import { confirm, counted, EXIT, tabulate } from "./terminal";
-import type { Outcome, Terminal } from "./terminal";
+import { confirm, EXIT, tabulate, type Outcome, type Terminal } from "./terminal";
 
 export interface PurgeFlags {
   readonly olderThan?: Duration | DateTime;

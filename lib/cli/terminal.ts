@@ -32,10 +32,6 @@ export function confirm({ stdin, stderr }: Terminal, question: string): Promise<
   });
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
-}
-
 /** Indented, with the columns aligned. */
 export function tabulate(rows: readonly (readonly string[])[]): string[] {
   const width = (index: number): number => Math.max(...rows.map((row) => row[index]!.length));

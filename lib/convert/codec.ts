@@ -1,8 +1,7 @@
 import type { DataSource } from "typeorm";
-import { InvalidValueError, KeepsakeError, UnreadableRowError } from "../errors";
-import type { Subject } from "../errors";
-import { isAbsent } from "../typeorm/values/codec";
-import type { Conversion, SqlTemplate, ValueCodec } from "../typeorm/values/codec";
+import { InvalidValueError, KeepsakeError, UnreadableRowError, type Subject } from "../errors";
+import type { Conversion, SqlTemplate, ValueCodec } from "../policy/codec";
+import { isAbsent } from "../sql/stored-value";
 import type { Converter } from "./converter";
 
 /** A string literal, a name in quotes, a word, or the place of a value. */

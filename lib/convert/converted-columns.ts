@@ -2,12 +2,10 @@ import type { DataSource } from "typeorm";
 import type { ColumnMetadataArgs } from "typeorm/metadata-args/ColumnMetadataArgs";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { MappingProblem } from "../errors";
-import { carrierOf } from "../typeorm/declarations";
-import type { BuiltMapping, MappingDraft } from "../typeorm/mapping";
-import type { ManagedColumn } from "../typeorm/values/codec";
-import { declareUnique, Plans, subjectOf } from "../typeorm/values/declared";
-import { isDateTimeType, pinnedConversion } from "../typeorm/values/plain-dates";
-import type { PlainDates } from "../typeorm/values/plain-dates";
+import type { ManagedColumn } from "../policy/codec";
+import { subjectOf } from "../sql/names";
+import { carrierOf, declareUnique, isDateTimeType, pinnedConversion, Plans } from "../typeorm";
+import type { BuiltMapping, MappingDraft, PlainDates } from "../typeorm";
 import { converterCodec, withColumn, withValue } from "./codec";
 import type { ConvertDeclaration, Converter } from "./converter";
 

@@ -1,7 +1,5 @@
 import type { ColumnOptions, ColumnType } from "typeorm";
-import { pendingColumn } from "../typeorm/declarations";
-import type { Declaration } from "../typeorm/declarations";
-import { columnDecorator } from "../typeorm/values/declared";
+import { columnDecorator, pendingColumn, type Declaration } from "../typeorm";
 
 /** SQL that the database runs on a column's values. It is sent as written, so never build it from user input. */
 interface SqlExpressions {

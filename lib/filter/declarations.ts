@@ -1,6 +1,5 @@
 import type { FindOptionsWhere, ObjectLiteral } from "typeorm";
-import { declareNote } from "../typeorm/declarations";
-import type { Declaration } from "../typeorm/declarations";
+import { declareNote, type Declaration } from "../typeorm";
 
 /**
  * Add your filters here to have their names and parameters checked.

@@ -1,16 +1,14 @@
+// Gives the entities the rules and guards that they declare.
 import type { EntityMetadata } from "typeorm";
-import { KeepsakeError } from "../errors";
-import type { Subject } from "../errors";
-import type { Note } from "../typeorm/declarations";
-import type { BuiltMapping, MappingExtension } from "../typeorm/mapping";
-import { linkRules, policyOf, relationPolicyOf } from "../typeorm/rows/policy";
-import { holdersOf, inherits, relationsOf, withUnmappedColumns } from "../typeorm/rows/schema";
-import { familyOf } from "../typeorm/rows/sql/names";
-import { discriminatorSql } from "../typeorm/rows/sql/selection";
+import { KeepsakeError, type Subject } from "../errors";
+import { linkRules, policyOf, relationPolicyOf } from "../policy/policy";
+import { familyOf } from "../sql/names";
+import { discriminatorSql } from "../sql/selection";
+import { holdersOf, inherits, relationsOf, withUnmappedColumns } from "../typeorm";
+import type { BuiltMapping, MappingExtension, Note } from "../typeorm";
 import type { RuleDeclaration } from "./declarations";
 import { ConditionRule } from "./rule";
-import { requiredFilterGuard } from "./write-guard";
-import type { RequiredRule } from "./write-guard";
+import { requiredFilterGuard, type RequiredRule } from "./write-guard";
 
 export const filterMapping: MappingExtension = {
   afterBuild(mapping) {

@@ -1,15 +1,12 @@
-import { InstanceChecker } from "typeorm";
-import type { EntityMetadata, ObjectLiteral } from "typeorm";
+// A declared filter or restriction, as a rule of the policy.
+import { InstanceChecker, type EntityMetadata, type ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { FilterError } from "../errors";
-import type { Subject } from "../errors";
-import type { Rule } from "../typeorm/rows/policy";
-import type { Scope } from "../typeorm/rows/scope";
-import { termsOf, whereSql } from "../typeorm/rows/sql/where";
-import type { WhereRules } from "../typeorm/rows/sql/where";
+import { FilterError, type Subject } from "../errors";
+import type { Rule } from "../policy/policy";
+import type { Scope } from "../policy/scope";
+import { termsOf, whereSql, type WhereRules } from "../typeorm";
 import type { RuleDeclaration } from "./declarations";
-import { compileSql } from "./sql-condition";
-import type { Render } from "./sql-condition";
+import { compileSql, type Render } from "./sql-condition";
 
 type Parameters = Readonly<Record<string, unknown>>;
 

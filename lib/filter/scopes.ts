@@ -1,10 +1,8 @@
 import { DateTime } from "luxon";
 import { FilterError } from "../errors";
-import { currentScope, inScope } from "../typeorm/rows/scope";
-import type { FilterSetting } from "../typeorm/rows/scope";
-import { bind } from "../typeorm/rows/sql/portable";
-import { filterNames } from "./declarations";
-import type { FilterName, FilterParameters } from "./declarations";
+import { currentScope, inScope, type FilterSetting } from "../policy/scope";
+import { bind } from "../sql/bind";
+import { filterNames, type FilterName, type FilterParameters } from "./declarations";
 
 /** For each filter: its parameters, `true` if it has none, or `false` to lift it. */
 export type FilterSettings = { readonly [Name in FilterName]?: FilterParameters<Name> | boolean };

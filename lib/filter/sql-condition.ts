@@ -1,12 +1,10 @@
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { rowDialect } from "../dialect/rows";
-import { columnSql } from "../typeorm/rows/sql/names";
-import { bind, bindGiven, COLON } from "../typeorm/rows/sql/portable";
-import { inSql } from "../typeorm/rows/sql/where";
-import type { WhereRules } from "../typeorm/rows/sql/where";
-import { managedEntities } from "../typeorm/values/codec";
-import { tagParameters } from "../typeorm/values/parameters";
+import { dialectOf } from "../dialect";
+import { managedEntities } from "../policy/codec";
+import { bind, bindGiven, COLON } from "../sql/bind";
+import { columnSql } from "../sql/names";
+import { inSql, tagParameters, type WhereRules } from "../typeorm";
 
 export type Render = (alias: string, parameters: Readonly<Record<string, unknown>>) => string;
 
@@ -30,7 +28,7 @@ export function compileSql(
   sql: (alias: string) => string,
   rules: WhereRules,
 ): Render {
-  const { arrayParameters } = rowDialect(entity.connection);
+  const { arrayParameters } = dialectOf(entity.connection);
   const columnOf = (path: string): ColumnMetadata | undefined =>
     entity.findColumnWithDatabaseName(path) ?? entity.findColumnWithPropertyPath(path);
 

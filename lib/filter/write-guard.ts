@@ -1,12 +1,11 @@
 import type { EntityMetadata } from "typeorm";
 import { FilterError } from "../errors";
-import type { Insertion, Rule, Step, Update, WriteGuard } from "../typeorm/rows/policy";
-import type { Scope } from "../typeorm/rows/scope";
-import type { Session } from "../typeorm/rows/session";
-import { keyOf, keyText, stored } from "../typeorm/rows/sql/keys";
-import type { Key } from "../typeorm/rows/sql/keys";
-import { ownName, unless } from "../typeorm/rows/sql/names";
-import { keySelection, lockKeys, narrowed, selectValues } from "../typeorm/rows/sql/selection";
+import type { Insertion, Rule, Step, Update, WriteGuard } from "../policy/policy";
+import type { Scope } from "../policy/scope";
+import { keyOf, keyText, stored, type Key } from "../sql/keys";
+import { ownName, unless } from "../sql/names";
+import { keySelection, lockKeys, narrowed, selectValues } from "../sql/selection";
+import type { Session } from "../sql/session";
 import type { Equality } from "./rule";
 
 export interface RequiredRule extends Rule {

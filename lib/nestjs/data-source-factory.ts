@@ -1,5 +1,4 @@
-import { DataSource } from "typeorm";
-import type { DataSourceOptions } from "typeorm";
+import { DataSource, type DataSourceOptions } from "typeorm";
 import type { KeepsakeOptions } from "../bootstrap/options";
 import { withKeepsake } from "../bootstrap/with-keepsake";
 import { MappingError } from "../errors";

@@ -1,5 +1,4 @@
-import { Duration } from "luxon";
-import type { DateTime, Zone } from "luxon";
+import { Duration, type DateTime, type Zone } from "luxon";
 import { isDateTime } from "../time/clock/date-times";
 import { nameOf } from "../time/clock/zone-names";
 import { isZone } from "../time/codecs/zone";

@@ -4,8 +4,7 @@ import { APP_FILTER, ApplicationConfig, HttpAdapterHost, ModulesContainer } from
 import { KeepsakeExceptionFilter } from "./exception-filter";
 import { DEFAULT_NAME, getTrashToken, trashProvider } from "./inject-trash";
 import { jsonReplacer } from "./json";
-import { RequestScopeInterceptor } from "./request-scope";
-import type { RequestScope } from "./request-scope";
+import { RequestScopeInterceptor, type RequestScope } from "./request-scope";
 import { declareTextParameters } from "./route-parameters";
 
 export interface KeepsakeModuleOptions {

@@ -1,11 +1,9 @@
-import { MappingError } from "../errors";
-import type { Subject } from "../errors";
+import { MappingError, type Subject } from "../errors";
 import { parseInstant } from "../time";
 import { refusal } from "../time/clock/parse";
 import { PERIOD_LENGTH, periodCodec } from "../time/codecs/durations";
 import { toZone } from "../time/codecs/zone";
-import { loadTransformer } from "./class-transformer";
-import type { Transformer } from "./class-transformer";
+import { loadTransformer, type Transformer } from "./class-transformer";
 import { isDuration, isLuxonValue, textOf } from "./json";
 
 export type LuxonKind = "DateTime" | "Duration" | "Zone";

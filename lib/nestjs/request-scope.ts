@@ -2,11 +2,9 @@ import { AsyncResource } from "node:async_hooks";
 import { Readable } from "node:stream";
 import { StreamableFile } from "@nestjs/common";
 import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
-import { Observable } from "rxjs";
-import type { Subscriber } from "rxjs";
+import { Observable, type Subscriber } from "rxjs";
 import { Slot } from "../context";
-import { withFilters } from "../filter/scopes";
-import type { FilterSettings } from "../filter/scopes";
+import { withFilters, type FilterSettings } from "../filter/scopes";
 
 /** What one request runs under. */
 export interface RequestScope {

@@ -1,14 +1,10 @@
 import * as luxon from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
-import { describeTimeColumn } from "../time";
-import type { TimeColumnDescription } from "../time";
+import { describeTimeColumn, type TimeColumnDescription } from "../time";
 import { durationTransformer, instantTransformer, periodTransformer, zoneTransformer } from "../time/public";
-import { loadTransformer } from "./class-transformer";
-import type { Transformer } from "./class-transformer";
-import { textOf } from "./json";
-import type { LuxonValue } from "./json";
-import { declareLuxonType } from "./luxon-type";
-import type { LuxonKind } from "./luxon-type";
+import { loadTransformer, type Transformer } from "./class-transformer";
+import { textOf, type LuxonValue } from "./json";
+import { declareLuxonType, type LuxonKind } from "./luxon-type";
 
 /** By the kind of a time column, or by the transformer of a plain one. The other kinds hold text. */
 const KINDS = new Map<TimeColumnDescription["kind"] | object | undefined, LuxonKind>([

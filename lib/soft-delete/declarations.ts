@@ -1,6 +1,5 @@
 import type { ObjectLiteral } from "typeorm";
-import { declareNote } from "../typeorm/declarations";
-import type { Declaration } from "../typeorm/declarations";
+import { declareNote, type Declaration } from "../typeorm";
 
 export interface SoftDeleteOptions {
   /** The marker: `deletedAt`, which is null while the row is live and is the default, `deleted`, or `active`. */

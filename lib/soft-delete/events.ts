@@ -1,10 +1,10 @@
 import { EventSubscriber } from "typeorm";
 import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner, RemoveEvent } from "typeorm";
 import { MappingError } from "../errors";
-import { softRowsOf } from "../typeorm/rows/policy";
-import { inherits } from "../typeorm/rows/schema";
-import type { Session } from "../typeorm/rows/session";
-import { rootOf } from "../typeorm/rows/sql/names";
+import { softRowsOf } from "../policy/policy";
+import { rootOf } from "../sql/names";
+import type { Session } from "../sql/session";
+import { inherits } from "../typeorm";
 import type { Counts } from "./model";
 
 /** What a subscriber's `afterDeletion` and `afterRestoration` get. They run inside the transaction. */

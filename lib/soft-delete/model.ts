@@ -1,8 +1,9 @@
+// The graph that deletions follow: tables, their markers, and the edges between them.
 import type { DateTime } from "luxon";
 import type { DataSource, EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { rootOf } from "../typeorm/rows/sql/names";
+import { rootOf } from "../sql/names";
 import type { SoftDeleteAction } from "./declarations";
 
 export type DeletionTime = DateTime | Date | string;

@@ -1,18 +1,17 @@
+// Gives a table's entities the rules and guards of soft delete.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { policyOf, relationPolicyOf } from "../typeorm/rows/policy";
-import type { SoftRows, WriteGuard } from "../typeorm/rows/policy";
-import { stopRemoveCascade } from "../typeorm/rows/schema";
-import { columnSql, familyOf, ownName, tableSql, unless } from "../typeorm/rows/sql/names";
+import { policyOf, relationPolicyOf, type SoftRows, type WriteGuard } from "../policy/policy";
+import { columnSql, familyOf, ownName, tableSql, unless } from "../sql/names";
+import { stopRemoveCascade } from "../typeorm";
 import { deleteRows, restoreRows } from "./cascade/operations";
 import { markSql, unmarkSql } from "./cascade/sql";
 import { isOrphanSql } from "./deletion-id";
 import { liveParentsGuard } from "./guards/live-parents";
 import { markerGuard } from "./guards/marker";
 import { ownedChildGuard, ownedTargetGuard, physicalOwnerGuard } from "./guards/orphans";
-import { hasDependants, holdsDeleted, isGuarded, tableOf } from "./model";
-import type { Marker, Table } from "./model";
+import { hasDependants, holdsDeleted, isGuarded, tableOf, type Marker, type Table } from "./model";
 
 type Columns = readonly ColumnMetadata[];
 

@@ -1,24 +1,22 @@
-import { InstanceChecker } from "typeorm";
-import type {
-  DataSource,
-  EntityManager,
-  EntityMetadata,
-  EntityTarget,
-  FindManyOptions,
-  FindOptionsWhere,
-  ObjectLiteral,
-} from "typeorm";
 import type { DateTime } from "luxon";
-import { InvalidValueError } from "../errors";
-import type { Blocker } from "../errors";
-import { atomically, Session, withRunner } from "../typeorm/rows/session";
-import { unless } from "../typeorm/rows/sql/names";
-import { changeWhere, scopedSelection } from "../typeorm/rows/write/criteria-change";
+import {
+  InstanceChecker,
+  type DataSource,
+  type EntityManager,
+  type EntityMetadata,
+  type EntityTarget,
+  type FindManyOptions,
+  type FindOptionsWhere,
+  type ObjectLiteral,
+} from "typeorm";
+import { InvalidValueError, type Blocker } from "../errors";
+import { unless } from "../sql/names";
+import { atomically, Session, withRunner } from "../sql/session";
+import { changeWhere, scopedSelection } from "../typeorm";
 import { undoDeletion } from "./cascade/operations";
 import { Preview } from "./cascade/preview";
 import { isDeletionId } from "./deletion-id";
-import { liveSql, tableOf } from "./model";
-import type { Table } from "./model";
+import { liveSql, tableOf, type Table } from "./model";
 import { HardDelete } from "./purge/hard-delete";
 import type { Purged, PurgeOptions } from "./purge/options";
 import { purge } from "./purge/purge";

@@ -1,5 +1,5 @@
 import type { EntityTarget, ObjectLiteral } from "typeorm";
-import { currentScope, inScope } from "../typeorm/rows/scope";
+import { currentScope, inScope } from "../policy/scope";
 
 /** The properties of an entity that can hold a relation. */
 type RelationName<Entity> = {

@@ -1,6 +1,5 @@
 import type { ColumnOptions, ColumnType } from "typeorm";
-import { pendingColumn } from "../typeorm/declarations";
-import type { Declaration } from "../typeorm/declarations";
+import { pendingColumn, type Declaration } from "../typeorm";
 import type { LocalKind } from "./codecs/local";
 import type { TimestampOptions, ZonedDateTimeColumnOptions } from "./options";
 

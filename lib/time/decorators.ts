@@ -1,4 +1,4 @@
-import { columnDecorator } from "../typeorm/values/declared";
+import { columnDecorator } from "../typeorm";
 import { timeColumnOptions } from "./declaration";
 import type {
   DateColumnOptions,

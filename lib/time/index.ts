@@ -1,5 +1,4 @@
-import type { BuilderLayer } from "../typeorm/builders";
-import { valueLayer } from "../typeorm/values/layer";
+import { valueLayer, type BuilderLayer } from "../typeorm";
 
 export { parseInstant } from "./clock/parse";
 export { instantColumnOptions } from "./declaration";

@@ -1,28 +1,29 @@
+// Sets up the pinned zone and the time columns of a DataSource.
 import { DateTime } from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { ConvertedColumns } from "../convert/converted-columns";
-import { driverFamily } from "../dialect/database";
-import { TIME_DIALECTS } from "../dialect/time";
-import type { TimeDialect } from "../dialect/time/dialect";
+import { dialectOf } from "../dialect";
+import type { TimeDialect } from "../dialect/contracts/time";
 import { MappingError } from "../errors";
-import { requireInternals } from "../typeorm/internals";
-import type { MappingExtension } from "../typeorm/mapping";
-import { installPin } from "../typeorm/pin";
-import { managedColumns } from "../typeorm/values/codec";
-import type { ManagedColumn } from "../typeorm/values/codec";
-import { installValues } from "../typeorm/values/driver";
-import { allColumns, manageEntities } from "../typeorm/values/entities";
-import { VALUE_INTERNALS } from "../typeorm/values/layer";
-import { isDateTimeType, pinPlainColumn } from "../typeorm/values/plain-dates";
-import type { PlainDates } from "../typeorm/values/plain-dates";
+import { managedColumns, type ManagedColumn } from "../policy/codec";
+import {
+  allColumns,
+  installPin,
+  installValues,
+  isDateTimeType,
+  manageEntities,
+  pinPlainColumn,
+  requireInternals,
+  VALUE_INTERNALS,
+  type MappingExtension,
+  type PlainDates,
+} from "../typeorm";
 import { UTC } from "./clock/zone-names";
 import { TimeColumns } from "./mapping/time-columns";
-import { STORAGES } from "./options";
-import type { TimeOptions } from "./options";
+import { STORAGES, type TimeOptions } from "./options";
 import { dateOf, objectBinder } from "./parameters";
-import { pinFor, resolvePin } from "./session-zone";
-import type { ZonePin } from "./session-zone";
+import { pinFor, resolvePin, type ZonePin } from "./session-zone";
 
 /** What one `initialize()` settled. */
 export interface TimeSession extends PlainDates {
@@ -45,7 +46,7 @@ export function sessionOf({ driver }: DataSource): TimeSession {
 
 function startSession(dataSource: DataSource, timeZone: unknown): TimeSession {
   for (const [owner, label, names] of VALUE_INTERNALS) requireInternals(owner, label, names);
-  const dialect = TIME_DIALECTS[driverFamily(dataSource)];
+  const dialect = dialectOf(dataSource).time;
   const pin = resolvePin(dataSource, timeZone);
   const stored = dialect.hasSessionZone ? pin : pinFor(UTC);
   const session = { dialect, pin, stored, toDate: dateOf, bind: objectBinder(dialect, pin) };

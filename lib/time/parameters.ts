@@ -1,10 +1,10 @@
+// Binds the times that are compared with no column.
 import { Duration } from "luxon";
-import type { TimeDialect } from "../dialect/time/dialect";
-import type { Pin } from "../typeorm/pin/pin";
-import { storedText } from "../typeorm/pin/stored-text";
+import type { TimeDialect } from "../dialect/contracts/time";
+import { storedText } from "../sql/stored-value";
+import type { Pin } from "../typeorm";
 import { isDateTime } from "./clock/date-times";
-import { refusal, toDateTime } from "./clock/parse";
-import type { Refuse } from "./clock/parse";
+import { refusal, toDateTime, type Refuse } from "./clock/parse";
 import { readWall } from "./clock/wall-text";
 import { UTC } from "./clock/zone-names";
 import { InstantCodec } from "./codecs/instant";

@@ -1,8 +1,7 @@
 import type { Zone } from "luxon";
 import type { DataSource } from "typeorm";
 import { TimeZoneError } from "../errors";
-import { driverZones } from "../typeorm/pin";
-import type { Pin } from "../typeorm/pin/pin";
+import { driverZones, type Pin } from "../typeorm";
 import { instantAt, offsetAt } from "./clock/offsets";
 import { offsetText, readWall, wallText } from "./clock/wall-text";
 import { parseZone, UTC, zoneNamed } from "./clock/zone-names";

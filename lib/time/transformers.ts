@@ -1,7 +1,6 @@
-import { InstanceChecker } from "typeorm";
-import type { ValueTransformer } from "typeorm";
-import { TIME_DIALECTS } from "../dialect/time";
-import { isAbsent } from "../typeorm/values/codec";
+import { InstanceChecker, type ValueTransformer } from "typeorm";
+import { postgres } from "../dialect/postgres";
+import { isAbsent } from "../sql/stored-value";
 import { refusal, toDateTime } from "./clock/parse";
 import { durationCodec, PERIOD_LENGTH, periodCodec } from "./codecs/durations";
 import { zoneCodec } from "./codecs/zone";
@@ -23,7 +22,7 @@ function transformer(to: Convert, from: Convert): ValueTransformer {
   return self;
 }
 
-const durations = durationCodec(TIME_DIALECTS.postgres.nanoseconds, refuse);
+const durations = durationCodec(postgres.time.nanoseconds, refuse);
 const periods = periodCodec(PERIOD_LENGTH, refuse);
 const zones = zoneCodec(refuse);
 

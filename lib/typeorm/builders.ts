@@ -1,11 +1,12 @@
+// Stacks our subclasses on TypeORM's builders, for one DataSource.
 import {
   DeleteQueryBuilder,
   InsertQueryBuilder,
   RelationQueryBuilder,
   SelectQueryBuilder,
   UpdateQueryBuilder,
+  type DataSource,
 } from "typeorm";
-import type { DataSource } from "typeorm";
 import { SoftDeleteQueryBuilder } from "typeorm/query-builder/SoftDeleteQueryBuilder";
 
 /* eslint-disable @typescript-eslint/no-explicit-any */

@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { DataSource } from "typeorm";
 import { withKeepsake } from "../../lib";
 import { addFilter, parseAge } from "../../lib/cli/arguments";
-import { entities } from "../purge/entities";
+import { entities } from "../soft-delete/purge/entities";
 import { describeEachDatabase } from "../support/databases";
 import { command, keepsake } from "./support";
 

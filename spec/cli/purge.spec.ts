@@ -3,7 +3,7 @@ import { DateTime } from "luxon";
 import { Column, Entity, ManyToOne, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
 import { createArchiveTables, Filter, SoftDelete, withFilters } from "../../lib";
-import { idsIn } from "../purge/entities";
+import { idsIn } from "../soft-delete/purge/entities";
 import { describeEachDatabase } from "../support/databases";
 import { emptyTables, range, seed } from "../support/rows";
 import { keepsake, sharedDatabase } from "./support";

@@ -155,7 +155,7 @@ describeEachDatabase("@Convert", (db) => {
     await expectNoDrift(dataSource);
   });
 
-  it("T22 saves a mutable value that was changed in place, and only then", async () => {
+  it("saves a mutable value that was changed in place, and only then", async () => {
     const product = await load();
     const save = () => updatesOf(dataSource, () => products().save(product));
     expect(await save()).to.deep.equal([]);
@@ -170,7 +170,7 @@ describeEachDatabase("@Convert", (db) => {
     expect(await save()).to.deep.equal([]);
   });
 
-  it("T18 converts a default once, and never hands over null", async () => {
+  it("converts a default once, and never hands over null", async () => {
     const saved = await products().save(products().create({ id: new Sku("c"), price: null as any }));
     for (const product of [saved, await load(new Sku("c"))]) {
       expect([product.id.code, product.count, product.total, product.price, product.tags]).to.deep.equal([

@@ -153,7 +153,7 @@ describeEachDatabase("restrictions and filters", (db) => {
   });
 
   for (const relationLoadStrategy of ["join", "query"] as const) {
-    it(`F1 restricts an entity, and each of two relations on top: ${relationLoadStrategy}`, async () => {
+    it(`restricts an entity, and each of two relations on top: ${relationLoadStrategy}`, async () => {
       expect(idsOf(await ds.manager.find(Account))).to.eql([1, 3]);
       const load = () =>
         ds.manager.findOneOrFail(Client, {
@@ -170,7 +170,7 @@ describeEachDatabase("restrictions and filters", (db) => {
       expect((await storedRows(ds, "account")).map((row) => row.clientId)).to.eql([1, 1, 1]);
     });
 
-    it(`F3 loads only the recent link, and keeps both when the owner is saved: ${relationLoadStrategy}`, async () => {
+    it(`loads only the recent link, and keeps both when the owner is saved: ${relationLoadStrategy}`, async () => {
       const load = () =>
         ds.manager.find(Client, {
           relations: { branches: true },
@@ -196,7 +196,7 @@ describeEachDatabase("restrictions and filters", (db) => {
     expect(idsOf(await ds.manager.find(AccountView))).to.eql([1, 3]);
   });
 
-  it("F2 switches a filter off, to true and to false, by id too", async () => {
+  it("switches a filter off, to true and to false, by id too", async () => {
     const count = (active: false | object) =>
       withFilters({ active }, () => ds.manager.count(FilteredAccount));
     expect([
@@ -224,7 +224,7 @@ describeEachDatabase("restrictions and filters", (db) => {
     expect(idsOf(await withFilters({ valid: false }, () => ds.manager.find(GiftCard)))).to.eql([2, 3]);
   });
 
-  it("F6 takes true, a cast, a colon in a literal, a column named order, and the name of a user's parameter", async () => {
+  it("takes true, a cast, a colon in a literal, a column named order, and the name of a user's parameter", async () => {
     await withFilters({ awkward: { id: 1 } }, async () => {
       expect(idsOf(await ds.createQueryBuilder(Task, "t").where("t.id >= :id", { id: 2 }).getMany())).to.eql([
         3,
@@ -234,7 +234,7 @@ describeEachDatabase("restrictions and filters", (db) => {
     });
   });
 
-  it("F7 compares text as text, and refuses an object", async () => {
+  it("compares text as text, and refuses an object", async () => {
     expect(await tasks({ label: { text: "' OR 1=1 --" } })).to.eql([1]);
     expect(await tasks({ label: { text: 0 } })).to.eql([]);
     for (const order of ["' OR 1=1 --", "1 OR 1=1"]) expect(await tasks({ order: { order } })).to.eql([]);

@@ -146,7 +146,7 @@ describeEachDatabase("tenants", (db) => {
     unlink: () => ds.createQueryBuilder().relation(Order, "labels").of(2).remove(2),
   };
   for (const [path, write] of Object.entries(ignored)) {
-    it(`F5 does not find the other tenant's row: ${path}`, async () => {
+    it(`does not find the other tenant's row: ${path}`, async () => {
       const before = await everything();
       await as(1, write);
       expect([await everything(), loaded]).to.eql([before, []]);
@@ -170,7 +170,7 @@ describeEachDatabase("tenants", (db) => {
     "link to its order": () => ds.createQueryBuilder().relation(Order, "labels").of(2).add(1),
   };
   for (const [path, write] of Object.entries(refused)) {
-    it(`F5 refuses a write to or into the other tenant: ${path}`, async () => {
+    it(`refuses a write to or into the other tenant: ${path}`, async () => {
       const before = await everything();
       await as(1, () => refusal(FilterError, write));
       expect(await everything()).to.eql(before);
@@ -178,7 +178,7 @@ describeEachDatabase("tenants", (db) => {
     });
   }
 
-  it("F5 neither restores, undoes, previews nor lists the other tenant's deletion", async () => {
+  it("neither restores, undoes, previews nor lists the other tenant's deletion", async () => {
     const { id } = await as(2, () => trash(ds).delete(Order, 2));
     await as(1, async () => {
       expect((await orders().restore(2)).affected).to.equal(0);
@@ -188,7 +188,7 @@ describeEachDatabase("tenants", (db) => {
     expect([await markedIds(ds, "order"), await markedIds(ds, "line")]).to.eql([[2], [2]]);
   });
 
-  it("F5 guards an upsert in its own SQL, for a row that appears after the check", async () => {
+  it("guards an upsert in its own SQL, for a row that appears after the check", async () => {
     const upsert = (id: number) =>
       as(1, () =>
         ds
@@ -223,7 +223,7 @@ describeEachDatabase("tenants", (db) => {
     });
   }
 
-  it("F5 a purge leaves the other tenant's rows of the same deletion as they are", async () => {
+  it("a purge leaves the other tenant's rows of the same deletion as they are", async () => {
     const { id } = await lifted(() => trash(ds).delete(Order, [1, 2]));
     const [, other] = await storedRows(ds, "order");
     expect((await as(1, () => trash(ds).purge(Order))).counts.Order).to.equal(1);
@@ -249,7 +249,7 @@ describeEachDatabase("tenants", (db) => {
     expect(await markedIds(ds, "line")).to.eql([1]);
   });
 
-  it("F4 keeps 200 interleaved requests apart on one pool, with the query cache on", async () => {
+  it("keeps 200 interleaved requests apart on one pool, with the query cache on", async () => {
     const request = (index: number) =>
       as(1 + (index % 2), async () => {
         await pause(index % 7);

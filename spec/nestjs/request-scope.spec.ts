@@ -158,7 +158,7 @@ describeEachDatabase("NestJS: the scope of a request", (db) => {
     expect(await afterLeaving).to.equal("5");
   });
 
-  it("F4 keeps 200 interleaved requests apart, and gives none to a request without a tenant", async () => {
+  it("keeps 200 interleaved requests apart, and gives none to a request without a tenant", async () => {
     const tenants = Array.from({ length: 200 }, (_, index) => index % 6);
     const answers: string[] = [];
     // `fetch` keeps its sockets alive, so each one carries requests of several tenants.

@@ -56,7 +56,7 @@ describeEachDatabase("deleting and restoring", (db) => {
 
   for (const [path, remove] of Object.entries(paths)) {
     for (const [state, load] of Object.entries(states)) {
-      it(`S1 ${path} marks the team and its ${state} members as one deletion`, async () => {
+      it(`${path} marks the team and its ${state} members as one deletion`, async () => {
         await remove(await load());
 
         const [team, otherTeam] = await storedRows(ds, "team");
@@ -74,7 +74,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     }
   }
 
-  it("S2 leaves a member that was deleted earlier in the same millisecond", async () => {
+  it("leaves a member that was deleted earlier in the same millisecond", async () => {
     frozen = DateTime.utc(2024, 5, 5);
     await members().delete(2);
     await teams().delete(1);
@@ -83,7 +83,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect(await markedIds(ds, "team")).to.eql([]);
   });
 
-  it("S3 refuses to restore a member of a deleted team", async () => {
+  it("refuses to restore a member of a deleted team", async () => {
     await teams().delete(1);
     const before = await storedRows(ds, "member");
     const error = await refusal(ParentDeletedError, members().restore(1));
@@ -91,7 +91,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect(await storedRows(ds, "member")).to.eql(before);
   });
 
-  it("S5 restores one of two teams that one call deleted", async () => {
+  it("restores one of two teams that one call deleted", async () => {
     const { id, counts } = await trash(ds).delete(Team, [1, 2]);
     expect(counts).to.eql({ Team: 2, Member: 3 });
     expect(await trash(ds).restore(Team, 2)).to.eql({ id, counts: { Team: 1, Member: 1 } });
@@ -100,7 +100,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect((await trash(ds).undo(id)).counts).to.eql({});
   });
 
-  it("S12 removes a post without its tags or links, and keeps its id", async () => {
+  it("removes a post without its tags or links, and keeps its id", async () => {
     const posts = ds.getRepository(Post);
     const post = await posts.findOneOrFail({ where: { id: 1 }, relations: { tags: true } });
     await posts.remove(post);
@@ -114,7 +114,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect(idsOf((await posts.find({ relations: { tags: true } }))[0]!.tags)).to.eql([1, 2]);
   });
 
-  it("S13 keeps the first deletion time when an OR covers a deleted row", async () => {
+  it("keeps the first deletion time when an OR covers a deleted row", async () => {
     await members().delete(1);
     const [before] = await storedRows(ds, "member");
     const result = await members().createQueryBuilder().delete().where("id = 1").orWhere("id = 2").execute();
@@ -122,7 +122,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect((await storedRows(ds, "member"))[0]).to.eql(before);
   });
 
-  it("S14 refuses empty criteria, an undefined id and a join", async () => {
+  it("refuses empty criteria, an undefined id and a join", async () => {
     await members().delete(3);
     const before = await storedRows(ds, "member");
     for (const criteria of [
@@ -154,7 +154,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect(await storedRows(ds, "member")).to.eql(before);
   });
 
-  it("S16 lists, updates and deletes the two live rows of three", async () => {
+  it("lists, updates and deletes the two live rows of three", async () => {
     await members().delete(3);
     expect(await members().count()).to.equal(2);
     expect((await members().update({ name: "" }, { name: "x" })).affected).to.equal(2);
@@ -162,7 +162,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     expect((await storedRows(ds, "member")).map(({ name }) => name)).to.eql(["x", "x", ""]);
   });
 
-  it("S17 frees a unique value at each deletion, and refuses a restore that clashes", async () => {
+  it("frees a unique value at each deletion, and refuses a restore that clashes", async () => {
     frozen = DateTime.utc(2024, 5, 5);
     const take = (id: number) => members().insert({ id, email: "a@example.com" });
     for (const id of [11, 12]) {
@@ -198,7 +198,7 @@ describeEachDatabase("deleting and restoring", (db) => {
     ]);
   });
 
-  it("S19 marks nothing when the caller's transaction rolls back", async () => {
+  it("marks nothing when the caller's transaction rolls back", async () => {
     const failure = await rejection(
       ds.transaction(async (manager) => {
         await manager.delete(Team, 1);

@@ -35,7 +35,7 @@ describeEachDatabase("markers", (db) => {
   });
 
   for (const { name, kind, Account, table } of kinds) {
-    it(`S22 ${name}: rows are inserted live, deleted, replaced and restored`, async () => {
+    it(`${name}: rows are inserted live, deleted, replaced and restored`, async () => {
       const accounts = ds.getRepository(Account);
       const states = async () => (await storedRows(ds, table)).map((row) => kind.isDeleted(row[kind.column]));
       await accounts.insert({ id: 1, email: "a" });
@@ -124,7 +124,7 @@ describeEachDatabase("marker options", (db) => {
     ds = await db.open({ entities: [Login, Device, Animal, Dog, Cat], keepsake: { actor: () => actor } });
   });
 
-  it("S22 shows a suspended account, and restores it as suspended", async () => {
+  it("shows a suspended account, and restores it as suspended", async () => {
     await seed(
       ds,
       [Login, [{ id: 1, status: "SUSPENDED", token: "t" }]],

@@ -120,7 +120,7 @@ describeEachDatabase("reading around deleted rows", (db) => {
       expect(item!.orders.map((order) => [order.id, order.customer!.id])).to.eql([[1, 1]]);
     });
 
-    it(`S15 shows them with the option, the builder method and withDeleted(fn): ${relationLoadStrategy}`, async () => {
+    it(`shows them with the option, the builder method and withDeleted(fn): ${relationLoadStrategy}`, async () => {
       expect(summary(await orders().find({ ...options, withDeleted: true }))).to.eql(everything);
       expect(
         summary(await orders().createQueryBuilder("o").setFindOptions(options).withDeleted().getMany()),
@@ -137,7 +137,7 @@ describeEachDatabase("reading around deleted rows", (db) => {
       expect(found[1]!.customer!.removedAt).to.be.instanceOf(Date);
     });
 
-    it(`S24 loads a row whose eager, required to-one is hidden or has a key of 0: ${relationLoadStrategy}`, async () => {
+    it(`loads a row whose eager, required to-one is hidden or has a key of 0: ${relationLoadStrategy}`, async () => {
       const receipts = await ds.manager.find(Receipt, {
         relations: { customer: true },
         order: { id: "ASC" },
@@ -163,7 +163,7 @@ describeEachDatabase("reading around deleted rows", (db) => {
     expect(error).to.include({ entity: "Order", property: "id" });
   });
 
-  it("S15 gives the same rows for withDeleted() before and after the join", async () => {
+  it("gives the same rows for withDeleted() before and after the join", async () => {
     const builder = () => customers().createQueryBuilder("c");
     const before = await builder().withDeleted().leftJoinAndSelect("c.orders", "o").orderBy("o.id").getMany();
     expect(await builder().leftJoinAndSelect("c.orders", "o").withDeleted().orderBy("o.id").getMany()).to.eql(
@@ -172,7 +172,7 @@ describeEachDatabase("reading around deleted rows", (db) => {
     expect(before.map((customer) => idsOf(customer.orders))).to.eql([[1, 2], [3]]);
   });
 
-  it("S13 leaks nothing through an OR in a where or a join condition", async () => {
+  it("leaks nothing through an OR in a where or a join condition", async () => {
     expect(
       idsOf(await orders().createQueryBuilder("o").where("o.id = 2 OR o.id = 1").orWhere("1 = 1").getMany()),
     ).to.eql([1, 3]);

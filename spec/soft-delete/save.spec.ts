@@ -20,7 +20,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
   });
   beforeEach(() => reset(ds));
 
-  it("S6 marks a row that is dropped from the array, and keeps its key, nullable or not", async () => {
+  it("marks a row that is dropped from the array, and keeps its key, nullable or not", async () => {
     await seed(ds, [
       Seat,
       [
@@ -42,7 +42,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     expect(dropped.deletedAt).not.to.be.null;
   });
 
-  it("S6 marks an owned one-to-one that is replaced, whichever side has the key", async () => {
+  it("marks an owned one-to-one that is replaced, whichever side has the key", async () => {
     await ds.manager.save(Team, { id: 1, motto: { id: 1 }, logo: { id: 1 } });
     const loaded = await team(1, "motto", "logo");
     const { logo } = loaded;
@@ -64,7 +64,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     ]);
   });
 
-  it("S6 marks an orphan that is detached from its own side, or by a relation builder", async () => {
+  it("marks an orphan that is detached from its own side, or by a relation builder", async () => {
     await ds.manager.save(Member, { id: 1, name: "left", team: null });
     await ds.createQueryBuilder().relation(Team, "members").of(1).remove(2);
     expect([await markedIds(ds, "member"), await keys("member")]).to.eql([
@@ -85,7 +85,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     "new then old, apart": (from, to) => ds.manager.save(to).then(() => ds.manager.save(from)),
   };
   for (const [order, save] of Object.entries(orders)) {
-    it(`S7 moves a member, a seat and a logo: ${order}`, async () => {
+    it(`moves a member, a seat and a logo: ${order}`, async () => {
       await ds.manager.save(Team, { id: 1, seats: [{ id: 1 }] });
       const [from, to] = [await team(1, "members", "seats"), await team(2, "members", "seats")];
       to.members.push(
@@ -124,7 +124,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     expect([await markedIds(ds, "member"), await keys("member")]).to.eql([[1], [1, 1, 2]]);
   });
 
-  it("S8 leaves alone the members that a join left out, in a copy of the entity too", async () => {
+  it("leaves alone the members that a join left out, in a copy of the entity too", async () => {
     const loaded = await ds.manager
       .createQueryBuilder(Team, "t")
       .leftJoinAndSelect("t.members", "m", "m.id = 1")
@@ -142,7 +142,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     expect([await links(), await markedIds(ds, "member")]).to.eql([[2], [2]]);
   });
 
-  it("S9 keeps the link to a deleted tag", async () => {
+  it("keeps the link to a deleted tag", async () => {
     await ds.manager.delete(Tag, 2);
     const post = await ds.manager.findOneOrFail(Post, { where: { id: 1 }, relations: { tags: true } });
     expect(idsOf(post.tags)).to.eql([1]);
@@ -153,7 +153,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     expect(await links()).to.eql([1, 2]);
   });
 
-  it("S10 keeps the key of a row whose parent reads as null", async () => {
+  it("keeps the key of a row whose parent reads as null", async () => {
     await seed(ds, [Fan, [{ id: 1, team: { id: 1 } }]]);
     await ds.manager.delete(Team, 1);
     for (const options of [
@@ -178,7 +178,7 @@ describeEachDatabase("saving around deleted rows", (db) => {
     expect(await keys("fan")).to.eql([null]);
   });
 
-  it("S11 refuses to save a copy of a row that was deleted since", async () => {
+  it("refuses to save a copy of a row that was deleted since", async () => {
     const copy = await ds.manager.findOneByOrFail(Member, { id: 1 });
     await ds.manager.delete(Member, 1);
     await refusal(RowDeletedError, ds.manager.save(Object.assign(copy, { name: "edited" })));

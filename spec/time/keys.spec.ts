@@ -76,7 +76,7 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       ]);
     });
 
-    itInEachZone("T17 two rows with keys in one second are saved together", async () => {
+    itInEachZone("two rows with keys in one second are saved together", async () => {
       const loaded = await all();
       expect(loaded.map((slot) => iso(slot.at))).to.deep.equal([iso(early), iso(late)]);
       expect(await updatesOf(dataSource, () => slots().save(loaded))).to.deep.equal([]);
@@ -84,7 +84,7 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       expect(await stored(dataSource, "slot", "name", "at")).to.deep.equal(["early!", "late!"]);
     });
 
-    itInEachZone("T17 a key in another zone names the same row", async () => {
+    itInEachZone("a key in another zone names the same row", async () => {
       const key = early.setZone("Asia/Tokyo");
       const saved = await slots().save({ at: key, name: "renamed" });
       expect(saved.at.zoneName).to.equal("Asia/Tokyo");
@@ -95,7 +95,7 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       expect(await slots().createQueryBuilder().whereInIds([key, late]).getCount()).to.equal(2);
     });
 
-    itInEachZone("T17 a foreign key to a time key is kept", async () => {
+    itInEachZone("a foreign key to a time key is kept", async () => {
       const booking = await bookings().findOneOrFail({ where: { id: 1 }, relations: { slot: true } });
       expect([Number(booking.slotKey), iso(booking.slot.at)]).to.deep.equal([Number(early), iso(early)]);
       expect(await updatesOf(dataSource, () => bookings().save(booking))).to.deep.equal([]);

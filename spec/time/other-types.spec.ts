@@ -64,14 +64,14 @@ for (const timeZone of ["+08:00", "America/New_York"]) {
     });
     beforeEach(() => emptyTables(dataSource, "thing", "kept"));
 
-    itInEachZone("T7 the first and last local times are unchanged", async () => {
+    itInEachZone("the first and last local times are unchanged", async () => {
       for (const text of ["9999-12-31T23:59:59", "0001-01-01T00:00:00"]) {
         expect(await roundTrip("local", text, text.replace("T", " "))).to.equal(text);
         expect(await roundTrip("day", text.slice(0, 10), text.slice(0, 10))).to.equal(text.slice(0, 10));
       }
     });
 
-    itInEachZone("T9 a local time that New York skips, and a date, are unchanged", async () => {
+    itInEachZone("a local time that New York skips, and a date, are unchanged", async () => {
       expect(await roundTrip("local", "2024-03-10T02:30:00", "2024-03-10 02:30:00")).to.equal(
         "2024-03-10T02:30:00",
       );
@@ -97,7 +97,7 @@ for (const timeZone of ["+08:00", "America/New_York"]) {
       expect(found.map(({ id }) => id)).to.deep.equal([2, 1]);
     });
 
-    itInEachZone("T21 periods keep their units, and durations are exact", async () => {
+    itInEachZone("periods keep their units, and durations are exact", async () => {
       const period = Duration.fromISO("P1Y2M3D");
       expect((await roundTrip("period", period, "P1Y2M3D")).equals(period)).to.equal(true);
       const hours = Duration.fromObject({ hours: 3 });
@@ -147,7 +147,7 @@ for (const timeZone of ["+08:00", "America/New_York"]) {
       await expectRefusal(() => where("t.length + 1 > :value", Duration.fromMillis(1)), /columnValue/);
     });
 
-    it("T18 reads each default back once, and leaves nothing for a second migration", async () => {
+    it("reads each default back once, and leaves nothing for a second migration", async () => {
       const { length, period, zone, ...texts } = await things().save(things().create({ id: 1 }));
       expect([length.toISO(), period.toISO(), zone.name]).to.deep.equal(["PT1M", "P1M", "Europe/Paris"]);
       expect(texts).to.deep.equal({

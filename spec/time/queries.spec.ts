@@ -120,7 +120,7 @@ describeEachDatabase("time columns in queries", (db) => {
   ];
   if (db.name === "postgres") operators.push([() => Any([hour(1), hour(3)]), [1, 3]]);
 
-  itInEachZone("T11 every operator matches by instant, in find, a builder, update and delete", async () => {
+  itInEachZone("every operator matches by instant, in find, a builder, update and delete", async () => {
     const runner = dataSource.createQueryRunner();
     const { manager } = runner;
     try {
@@ -153,7 +153,7 @@ describeEachDatabase("time columns in queries", (db) => {
     }
   });
 
-  itInEachZone("T12 a builder's parameters match by instant", async () => {
+  itInEachZone("a builder's parameters match by instant", async () => {
     for (const column of ["m.startsAt", "m.wallAt", "m.span.endsAt"]) {
       const found = async (sql: string, parameters: object) =>
         ids(await builder().where(sql, parameters).getMany());
@@ -266,7 +266,7 @@ describeEachDatabase("time columns in queries", (db) => {
     expect([loaded.dialledAt, loaded.span.endsAt].map(zoned)).to.deep.equal([hour(5), value].map(zoned));
   });
 
-  itInEachZone("T20 a cache hit equals the miss", async () => {
+  itInEachZone("a cache hit equals the miss", async () => {
     await seedGuests();
     await dataSource.queryResultCache!.clear();
     const options = { relations: { guests: true }, order: { id: "ASC" as const }, take: 3, cache: 60_000 };

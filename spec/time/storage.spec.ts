@@ -64,7 +64,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
     });
     beforeEach(() => emptyTables(dataSource, "event"));
 
-    itInEachZone("T1 NORMALIZE_UTC stores and reads UTC", async () => {
+    itInEachZone("NORMALIZE_UTC stores and reads UTC", async () => {
       const value = at("1999-12-25T18:00+08:00");
       const event = await roundTrip({ utc: value, instant: value, usual: value });
       for (const name of ["utc", "instant", "usual"] as const) {
@@ -73,20 +73,20 @@ for (const timeZone of ["UTC", "+08:00"]) {
       }
     });
 
-    itInEachZone("T2 NORMALIZE stores wall time in the column's zone", async () => {
+    itInEachZone("NORMALIZE stores wall time in the column's zone", async () => {
       const { kolkata } = await roundTrip({ kolkata: at("1999-12-25T18:00+08:00") });
       expect(await stored(dataSource, "event", "kolkata")).to.deep.equal(["1999-12-25 15:30:00"]);
       expect([iso(kolkata), kolkata.zoneName]).to.deep.equal(["1999-12-25T15:30:00+05:30", "Asia/Kolkata"]);
     });
 
-    itInEachZone("T3 NORMALIZE stores wall time in the pinned zone", async () => {
+    itInEachZone("NORMALIZE stores wall time in the pinned zone", async () => {
       const { pinned } = await roundTrip({ pinned: at("2023-12-25T11:30+06:00") });
       const [wall, offset] = timeZone === "UTC" ? ["05:30:00", "Z"] : ["13:30:00", "+08:00"];
       expect(await stored(dataSource, "event", "pinned")).to.deep.equal([`2023-12-25 ${wall}`]);
       expect(iso(pinned)).to.equal(`2023-12-25T${wall}${offset}`);
     });
 
-    itInEachZone("T4 COLUMN stores UTC and the offset in seconds", async () => {
+    itInEachZone("COLUMN stores UTC and the offset in seconds", async () => {
       const text = "2024-09-18T18:07:43.441+05:30";
       const event = await roundTrip({ offset: at(text), named: at(text, "Asia/Kolkata"), auto: at(text) });
       expect(await storedUtc("offset")).to.deep.equal(["2024-09-18 12:37:43.441"]);
@@ -96,7 +96,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
       expect(Object.keys(event).filter((key) => key.includes("_"))).to.deep.equal([]);
     });
 
-    itInEachZone("T8 COLUMN tells the two 01:30s of a clock change apart", async () => {
+    itInEachZone("COLUMN tells the two 01:30s of a clock change apart", async () => {
       const texts = ["2024-11-03T01:30:00-04:00", "2024-11-03T01:30:00-05:00"];
       await events().insert(texts.map((text, id) => ({ id, zoned: at(text, NEW_YORK) })));
       expect(await storedUtc("zoned")).to.deep.equal(["2024-11-03 05:30:00", "2024-11-03 06:30:00"]);
@@ -138,7 +138,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
       expect(await events().countBy({ strict: MoreThanOrEqual(earlierOnTheWall) })).to.equal(0);
     });
 
-    itInEachZone("T13 saves nothing when unchanged, and once when only the zone changes", async () => {
+    itInEachZone("saves nothing when unchanged, and once when only the zone changes", async () => {
       const value = at("2024-01-15T12:00:00.123", "Europe/Paris");
       const names = ["instant", "whole", "stamp", "pinned", "strict", "offset", "zoned", "auto"];
       const event = await roundTrip(Object.fromEntries(names.map((name) => [name, value])));
@@ -153,7 +153,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
       }
     });
 
-    itInEachZone("T14 truncates to the precision", async () => {
+    itInEachZone("truncates to the precision", async () => {
       const value = at("2024-12-31T23:59:59.999Z");
       expect(iso((await roundTrip({ whole: value })).whole)).to.equal("2024-12-31T23:59:59Z");
       expect(await storedUtc("whole")).to.deep.equal(["2024-12-31 23:59:59"]);
@@ -161,7 +161,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
       expect(await events().countBy({ whole: LessThan(value) })).to.equal(1);
     });
 
-    itInEachZone("T15 keeps another writer's microseconds, and finds the row by them", async () => {
+    itInEachZone("keeps another writer's microseconds, and finds the row by them", async () => {
       const suffix = db.name === "postgres" ? "+00" : "";
       for (const [id, digits] of ["123", "123456"].entries()) {
         const sql = `INSERT INTO "event" ("id", "micro") VALUES (?, ?)`;
@@ -185,7 +185,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
       expect(await dataSource.query(...bound)).to.deep.equal([{ id: 1 }]);
     });
 
-    itInEachZone("T16 refuses what the column cannot hold, and writes nothing", async () => {
+    itInEachZone("refuses what the column cannot hold, and writes nothing", async () => {
       const refused: [keyof Event, unknown, RegExp][] = [
         ["instant", DateTime.fromISO("2024-02-30"), /invalid/],
         ["instant", new Date(NaN), /invalid/],
@@ -208,7 +208,7 @@ for (const timeZone of ["UTC", "+08:00"]) {
       }
     });
 
-    itInEachZone("T18 gives an undefined property its default, converted once", async () => {
+    itInEachZone("gives an undefined property its default, converted once", async () => {
       const saved = await events().save(events().create({ id: 1 }));
       for (const event of [saved, await load()]) {
         expect(iso(event.preset)).to.equal("2020-01-01T00:00:00Z");
@@ -272,7 +272,7 @@ describeEachDatabase(
   "MySQL's TIMESTAMP",
   (db) => {
     for (const timeZone of ["UTC", "+09:00", NEW_YORK]) {
-      itInEachZone(`T5 holds the instant when pinned to ${timeZone}`, async () => {
+      itInEachZone(`holds the instant when pinned to ${timeZone}`, async () => {
         const dataSource = await db.open({ entities: [Stamp], keepsake: { timeZone } });
         await dataSource.manager.insert(Stamp, { id: 1, at: at("2023-11-23T10:00+09:00") });
         const [row] = await raw(dataSource, `SELECT UNIX_TIMESTAMP("at") AS seconds FROM "stamp"`);

@@ -58,7 +58,7 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       await emptyTables(dataSource, "note", "stamped");
     });
 
-    itInEachZone("T6 the database's clock and the application's give the same instant", async () => {
+    itInEachZone("the database's clock and the application's give the same instant", async () => {
       const given = (clock = DateTime.now());
       const saved = await dataSource.manager.save(dataSource.manager.create(Stamped, { id: 1, given }));
       const after = Date.now();
@@ -72,7 +72,7 @@ for (const timeZone of ["+09:00", "America/New_York"]) {
       }
     });
 
-    itInEachZone("T19 an update within the same second is not before the creation", async () => {
+    itInEachZone("an update within the same second is not before the creation", async () => {
       const row = await dataSource.manager.save(dataSource.manager.create(Stamped, { id: 1 }));
       const before = Number(row.dbUpdated);
       await new Promise((resolve) => setTimeout(resolve, 5));

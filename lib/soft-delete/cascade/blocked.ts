@@ -1,13 +1,10 @@
 import { ParentDeletedError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { keyColumns } from "../../typeorm/rows/sql/keys";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { ownName, tableSql, unless } from "../../typeorm/rows/sql/names";
+import { keyColumns, type Condition } from "../../sql/keys";
+import { ownName, tableSql, unless } from "../../sql/names";
+import type { Session } from "../../sql/session";
 import { WAITS } from "../deletion-id";
-import { isGuarded, isOwnership, liveSql, ownershipsOf } from "../model";
-import type { Edge, Pointer, Table } from "../model";
-import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql } from "./claims";
-import type { Claims } from "./claims";
+import { isGuarded, isOwnership, liveSql, ownershipsOf, type Edge, type Pointer, type Table } from "../model";
+import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql, type Claims } from "./claims";
 import { CHILD, joinedTo, keySql, PARENT, pointerFrom, restampSql, SOURCE, unsharedSql } from "./sql";
 
 // What a restore does about rows whose other parent stays deleted.

@@ -1,8 +1,8 @@
 import { randomInt } from "node:crypto";
-import type { RowDialect } from "../../dialect/rows";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
+import type { RowDialect } from "../../dialect/contracts/rows";
+import { bind } from "../../sql/bind";
+import type { Condition } from "../../sql/keys";
+import { columnSql } from "../../sql/names";
 import { ID_LENGTH, idSql } from "../deletion-id";
 import type { Table } from "../model";
 

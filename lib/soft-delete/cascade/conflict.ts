@@ -1,7 +1,8 @@
-import { driverError } from "../../dialect/rows";
+// Names the unique key that a restore clashes on.
+import { driverError } from "../../dialect/contracts/rows";
 import { RestoreConflictError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { propertyOf } from "../../typeorm/rows/sql/names";
+import { propertyOf } from "../../sql/names";
+import type { Session } from "../../sql/session";
 import type { Table } from "../model";
 
 /** The database finds the clash, so that a concurrent insert cannot slip past a check. */

@@ -1,10 +1,8 @@
-import type { JoinedWrite, RowDialect } from "../../dialect/rows";
-import { keyColumns } from "../../typeorm/rows/sql/keys";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, unless } from "../../typeorm/rows/sql/names";
+import type { JoinedWrite, RowDialect } from "../../dialect/contracts/rows";
+import { keyColumns, type Condition } from "../../sql/keys";
+import { columnSql, ownName, unless } from "../../sql/names";
 import { idSql, WAITS } from "../deletion-id";
-import { liveSql } from "../model";
-import type { Edge, Pointer, Table } from "../model";
+import { liveSql, type Edge, type Pointer, type Table } from "../model";
 import { formerIdSql, formerStampSql } from "./claims";
 import { beneath, joinedTo, PARENT, pointerFrom, SOURCE } from "./sql";
 

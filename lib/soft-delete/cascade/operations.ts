@@ -1,15 +1,14 @@
-import type { Outcome, RemoveOptions, Roots } from "../../typeorm/rows/policy";
-import type { Session } from "../../typeorm/rows/session";
-import { stored } from "../../typeorm/rows/sql/keys";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
-import { updateSelected } from "../../typeorm/rows/sql/selection";
+// Delete, restore and undo, each from its first statement to its event.
+import type { Outcome, RemoveOptions, Roots } from "../../policy/policy";
+import { bind } from "../../sql/bind";
+import { stored, type Condition } from "../../sql/keys";
+import { columnSql } from "../../sql/names";
+import { updateSelected } from "../../sql/selection";
+import type { Session } from "../../sql/session";
 import { newDeletionId } from "../deletion-id";
 import { announce } from "../events";
 import { forgetLiveParents } from "../guards/live-parents";
-import { inLockOrder, tableOf } from "../model";
-import type { DeletionTime, Table } from "../model";
+import { inLockOrder, tableOf, type DeletionTime, type Table } from "../model";
 import { Deletion } from "./deletion";
 import { Restoration } from "./restoration";
 import { leftBehind, startsOf } from "./undo";

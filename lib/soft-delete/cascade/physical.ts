@@ -1,10 +1,8 @@
-import type { Session } from "../../typeorm/rows/session";
-import { keyConditions, keyText } from "../../typeorm/rows/sql/keys";
-import type { Condition, Key } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { keySelection, lockKeys, updateSelected } from "../../typeorm/rows/sql/selection";
-import { addCount } from "../model";
-import type { Counts, Edge, Table } from "../model";
+import { keyConditions, keyText, type Condition, type Key } from "../../sql/keys";
+import { columnSql, ownName, tableSql } from "../../sql/names";
+import { keySelection, lockKeys, updateSelected } from "../../sql/selection";
+import type { Session } from "../../sql/session";
+import { addCount, type Counts, type Edge, type Table } from "../model";
 import { beneath } from "./sql";
 
 const removesChildren = (table: Table): boolean => table.children.some(({ action }) => action === "DELETE");

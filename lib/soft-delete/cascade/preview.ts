@@ -1,12 +1,9 @@
 import type { Blocker } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { exactSql, keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
-import type { Condition, Key } from "../../typeorm/rows/sql/keys";
-import { ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { narrowed, selectValues } from "../../typeorm/rows/sql/selection";
-import type { Selection } from "../../typeorm/rows/sql/selection";
-import { addCount, liveSql, softlyOwned } from "../model";
-import type { Counts, Edge, Pointer, Table } from "../model";
+import { exactSql, keyConditions, keyList, keysIn, keyText, type Condition, type Key } from "../../sql/keys";
+import { ownName, tableSql } from "../../sql/names";
+import { narrowed, selectValues, type Selection } from "../../sql/selection";
+import type { Session } from "../../sql/session";
+import { addCount, liveSql, softlyOwned, type Counts, type Edge, type Pointer, type Table } from "../model";
 import { beneath, CHILD, keySql, PARENT, pointedTo, pointerFrom } from "./sql";
 
 /** Rows of several tables, by their primary keys. */

@@ -1,26 +1,17 @@
-import { flag } from "../../dialect/rows";
+import { flag } from "../../dialect/contracts/rows";
 import { RestoreConflictError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { keyConditions } from "../../typeorm/rows/sql/keys";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { ownName, tableSql } from "../../typeorm/rows/sql/names";
-import {
-  fitsUpdate,
-  keySelection,
-  lockKeys,
-  narrowed,
-  updateSelected,
-} from "../../typeorm/rows/sql/selection";
-import type { Selection } from "../../typeorm/rows/sql/selection";
+import { keyConditions, type Condition } from "../../sql/keys";
+import { ownName, tableSql } from "../../sql/names";
+import { fitsUpdate, keySelection, lockKeys, narrowed, updateSelected } from "../../sql/selection";
+import type { Selection } from "../../sql/selection";
+import type { Session } from "../../sql/session";
 import { PARTLY_PURGED, SIBLING_PURGED } from "../deletion-id";
 import { addCount, hasDependants, isGuarded, isOwnership, ownershipsOf, softlyOwned } from "../model";
 import type { Counts, Edge, Table } from "../model";
 import { handOver, isBlocked, parentDeleted } from "./blocked";
-import { Claims, formerIdSql, formerStampSql, formerSuffixSql, unclaimedSql } from "./claims";
-import type { Reason } from "./claims";
+import { Claims, formerIdSql, formerStampSql, formerSuffixSql, unclaimedSql, type Reason } from "./claims";
 import { explainingConflict } from "./conflict";
-import { childrenOf, deletedSql, targetsOf } from "./followers";
-import type { Followers } from "./followers";
+import { childrenOf, deletedSql, targetsOf, type Followers } from "./followers";
 import { PARENT, restampSql, unmarkSql } from "./sql";
 
 interface Wave {

@@ -1,13 +1,12 @@
+// SQL for one step along an edge.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import type { JoinedWrite } from "../../dialect/rows";
-import { assignmentsSql } from "../../typeorm/rows/schema";
-import { keyColumns, keyName, stored } from "../../typeorm/rows/sql/keys";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, joinSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
-import { liveSql } from "../model";
-import type { DeletionTime, ForeignKey, Pointer, Table } from "../model";
+import type { JoinedWrite } from "../../dialect/contracts/rows";
+import { bind } from "../../sql/bind";
+import { keyColumns, keyName, stored, type Condition } from "../../sql/keys";
+import { columnSql, joinSql, ownName, tableSql } from "../../sql/names";
+import { assignmentsSql } from "../../typeorm";
+import { liveSql, type DeletionTime, type ForeignKey, type Pointer, type Table } from "../model";
 
 export const PARENT = "keepsake_parent";
 export const CHILD = "keepsake_child";

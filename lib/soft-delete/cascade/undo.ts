@@ -1,14 +1,12 @@
 import { InvalidValueError } from "../../errors";
-import { scopeRules, visibleSql } from "../../typeorm/rows/hiding";
-import { currentScope } from "../../typeorm/rows/scope";
-import type { Session } from "../../typeorm/rows/session";
-import { columnSql, ownName, tableSql, unless } from "../../typeorm/rows/sql/names";
-import { bindAll } from "../../typeorm/rows/sql/portable";
-import { narrowed, selectValues } from "../../typeorm/rows/sql/selection";
-import type { Selection } from "../../typeorm/rows/sql/selection";
+import { currentScope } from "../../policy/scope";
+import { scopeRules, visibleSql } from "../../policy/visibility";
+import { bindAll } from "../../sql/bind";
+import { columnSql, ownName, tableSql, unless } from "../../sql/names";
+import { narrowed, selectValues, type Selection } from "../../sql/selection";
+import type { Session } from "../../sql/session";
 import { PARTLY_PURGED, SIBLING_PURGED, startingTables } from "../deletion-id";
-import { isGuarded, isOwnership, liveSql, softlyOwned, softTables } from "../model";
-import type { Table } from "../model";
+import { isGuarded, isOwnership, liveSql, softlyOwned, softTables, type Table } from "../model";
 import { keySql, PARENT } from "./sql";
 
 // Where `undo` finds the rows of a deletion.

@@ -1,9 +1,10 @@
+// A step that runs a delete or a restore where a write would have changed the rows.
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import type { Step, Update } from "../../typeorm/rows/policy";
-import type { Session } from "../../typeorm/rows/session";
-import type { Key } from "../../typeorm/rows/sql/keys";
-import { rootOf } from "../../typeorm/rows/sql/names";
-import { lockKeys, narrowed } from "../../typeorm/rows/sql/selection";
+import type { Step, Update } from "../../policy/policy";
+import type { Key } from "../../sql/keys";
+import { rootOf } from "../../sql/names";
+import { lockKeys, narrowed } from "../../sql/selection";
+import type { Session } from "../../sql/session";
 
 /**
  * Leaves `columns` out of an update, and has `change` do what setting them stands for, to the rows that meet

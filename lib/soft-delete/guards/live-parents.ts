@@ -1,14 +1,12 @@
 import type { ObjectLiteral, QueryRunner } from "typeorm";
-import { flag } from "../../dialect/rows";
-import type { Step, WriteGuard } from "../../typeorm/rows/policy";
-import type { Session } from "../../typeorm/rows/session";
-import { distinctKeys, isWhole, keyText, stored } from "../../typeorm/rows/sql/keys";
-import type { Key } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, unless } from "../../typeorm/rows/sql/names";
-import { keySelection, narrowed, selectValues } from "../../typeorm/rows/sql/selection";
+import { flag } from "../../dialect/contracts/rows";
+import type { Step, WriteGuard } from "../../policy/policy";
+import { distinctKeys, isWhole, keyText, stored, type Key } from "../../sql/keys";
+import { columnSql, ownName, unless } from "../../sql/names";
+import { keySelection, narrowed, selectValues } from "../../sql/selection";
+import type { Session } from "../../sql/session";
 import { parentDeleted } from "../cascade/blocked";
-import { holdsDeleted, isGuarded, liveSql } from "../model";
-import type { Edge, Table } from "../model";
+import { holdsDeleted, isGuarded, liveSql, type Edge, type Table } from "../model";
 
 /** The parents that a session has found live, and holds locked: `save` sends one statement per row. */
 const known = new WeakMap<QueryRunner, { readonly session: Session; readonly parents: Set<string> }>();

@@ -1,10 +1,9 @@
+// Turns a write to the marker into a delete or a restore.
 import { InvalidValueError } from "../../errors";
-import type { Step, Update, WriteGuard } from "../../typeorm/rows/policy";
-import { ownName } from "../../typeorm/rows/sql/names";
-import { keySelection } from "../../typeorm/rows/sql/selection";
-import { changeByCriteria } from "../../typeorm/rows/write/criteria-change";
-import type { Action } from "../../typeorm/rows/write/criteria-change";
-import { isNullSql } from "../../typeorm/rows/write/values";
+import type { Step, Update, WriteGuard } from "../../policy/policy";
+import { isNullSql, ownName } from "../../sql/names";
+import { keySelection } from "../../sql/selection";
+import { changeByCriteria, type Action } from "../../typeorm";
 import type { Marker, Table } from "../model";
 import { inPlaceOf } from "./in-place-of";
 

@@ -1,20 +1,19 @@
+// Deletes the owned rows that a write detaches.
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { flag } from "../../dialect/rows";
-import type { Insertion, Removal, Step, Update, WriteGuard } from "../../typeorm/rows/policy";
-import type { Session } from "../../typeorm/rows/session";
-import { distinctKeys, isWhole, keyConditions } from "../../typeorm/rows/sql/keys";
-import type { Key } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName } from "../../typeorm/rows/sql/names";
-import { keySelection, lockKeys, narrowed, selectValues } from "../../typeorm/rows/sql/selection";
-import { requiredRules, visibleSql } from "../../typeorm/rows/hiding";
-import type { Scope } from "../../typeorm/rows/scope";
-import { changeByCriteria } from "../../typeorm/rows/write/criteria-change";
+import { flag } from "../../dialect/contracts/rows";
+import type { Insertion, Removal, Step, Update, WriteGuard } from "../../policy/policy";
+import type { Scope } from "../../policy/scope";
+import { requiredRules, visibleSql } from "../../policy/visibility";
+import { distinctKeys, isWhole, keyConditions, type Key } from "../../sql/keys";
+import { columnSql, ownName } from "../../sql/names";
+import { keySelection, lockKeys, narrowed, selectValues } from "../../sql/selection";
+import type { Session } from "../../sql/session";
+import { changeByCriteria } from "../../typeorm";
 import { deleteUnshared, restoreRows } from "../cascade/operations";
 import { PhysicalRemoval } from "../cascade/physical";
 import { pointedTo, unsharedSql } from "../cascade/sql";
 import { isOrphanSql } from "../deletion-id";
-import { liveSql } from "../model";
-import type { Edge, Pointer, Table } from "../model";
+import { liveSql, type Edge, type Pointer, type Table } from "../model";
 import { inPlaceOf } from "./in-place-of";
 
 /** A child that holds the key to its owner: setting the key to null deletes the child, and the key stays. */

@@ -1,9 +1,8 @@
+// Declares the marker and the deletion id before the metadata is built.
 import { DateTime } from "luxon";
 import type { ColumnOptions } from "typeorm";
 import { instantColumnOptions } from "../../time";
-import type { Target } from "../../typeorm/declarations";
-import type { MappingDraft } from "../../typeorm/mapping";
-import { inherits } from "../../typeorm/rows/schema";
+import { inherits, type MappingDraft, type Target } from "../../typeorm";
 import type { SoftDeleteOptions } from "../declarations";
 import { nearestNote, notesOf } from "./notes";
 

@@ -1,11 +1,11 @@
+// Makes an edge of each foreign key.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { junctionKeys } from "../../typeorm/junction-keys";
-import type { BuiltMapping } from "../../typeorm/mapping";
+import { junctionKeys } from "../../sql/names";
+import type { BuiltMapping } from "../../typeorm";
 import type { SoftDeleteAction } from "../declarations";
-import { inLockOrder, tableOf } from "../model";
-import type { Edge, ForeignKey, Pointer, Table } from "../model";
+import { inLockOrder, tableOf, type Edge, type ForeignKey, type Pointer, type Table } from "../model";
 import type { RelationNotes } from "./relation-notes";
 
 const removes = (relation: RelationMetadata | undefined): boolean =>

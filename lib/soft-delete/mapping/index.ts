@@ -1,14 +1,10 @@
 import type { DataSource } from "typeorm";
-import type { Target } from "../../typeorm/declarations";
-import type { BuiltMapping, MappingExtension } from "../../typeorm/mapping";
-import { holdersOf, inherits } from "../../typeorm/rows/schema";
-import { rootOf } from "../../typeorm/rows/sql/names";
+import { rootOf } from "../../sql/names";
+import { holdersOf, inherits, type BuiltMapping, type MappingExtension, type Target } from "../../typeorm";
 import { registerSubscriber } from "../events";
-import { tables } from "../model";
-import type { Settings, Table } from "../model";
+import { tables, type Settings, type Table } from "../model";
 import { applyPolicy } from "../policy";
-import { declareColumns } from "./columns";
-import type { MarkerDeclaration } from "./columns";
+import { declareColumns, type MarkerDeclaration } from "./columns";
 import { checkPhysicalDeletes, connectTables } from "./graph";
 import { applyMarker } from "./marker";
 import { notesOf } from "./notes";

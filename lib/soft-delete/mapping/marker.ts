@@ -1,12 +1,11 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { KeepsakeError } from "../../errors";
 import { holdsInstant } from "../../time";
-import type { BuiltMapping } from "../../typeorm/mapping";
-import { addColumn, adoptDeleteDateColumn, assignmentsSql, skipReload } from "../../typeorm/rows/schema";
+import { addColumn, adoptDeleteDateColumn, assignmentsSql, skipReload } from "../../typeorm";
+import type { BuiltMapping } from "../../typeorm";
 import type { SoftDeleteOptions } from "../declarations";
 import type { DeletionTime, Marker, Table } from "../model";
-import { isTimeValue, strategyOf } from "./columns";
-import type { MarkerDeclaration } from "./columns";
+import { isTimeValue, strategyOf, type MarkerDeclaration } from "./columns";
 import { timeMarker } from "./time-marker";
 import { storedValues, valueMarker } from "./value-marker";
 

@@ -1,5 +1,4 @@
-import type { Note, Target } from "../../typeorm/declarations";
-import { inherits } from "../../typeorm/rows/schema";
+import { inherits, type Note, type Target } from "../../typeorm";
 import type { Declarations, Declared } from "../declarations";
 
 export function notesOf<Kind extends keyof Declarations>(

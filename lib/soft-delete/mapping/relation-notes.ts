@@ -1,11 +1,8 @@
 import type { EntityMetadata } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import type { Note } from "../../typeorm/declarations";
-import type { BuiltMapping } from "../../typeorm/mapping";
-import { holdersOf, relationsOf } from "../../typeorm/rows/schema";
-import { rootOf } from "../../typeorm/rows/sql/names";
-import { ACTIONS } from "../declarations";
-import type { SoftDeleteAction } from "../declarations";
+import { rootOf } from "../../sql/names";
+import { holdersOf, relationsOf, type BuiltMapping, type Note } from "../../typeorm";
+import { ACTIONS, type SoftDeleteAction } from "../declarations";
 import { notesOf } from "./notes";
 
 /** What `@OnSoftDelete` and `@OrphanRemoval` say. */

@@ -1,10 +1,7 @@
-import { rowDialect } from "../../dialect/rows";
-import type { BuiltMapping } from "../../typeorm/mapping";
-import { addColumn, addIndex } from "../../typeorm/rows/schema";
-import { isTextColumn } from "../../typeorm/rows/sql/where";
+import { dialectOf } from "../../dialect";
+import { addColumn, addIndex, isTextColumn, type BuiltMapping } from "../../typeorm";
 import { STAMP_LENGTH } from "../deletion-id";
-import { isGuarded, ownershipsOf, softlyOwned } from "../model";
-import type { Edge, Table } from "../model";
+import { isGuarded, ownershipsOf, softlyOwned, type Edge, type Table } from "../model";
 
 const PROPERTY = "deletionId";
 
@@ -26,7 +23,7 @@ export function applyStamp(mapping: BuiltMapping, table: Table, wanted: boolean 
   const { entity } = table;
   if (!(wanted ?? isInCascade(table))) return;
 
-  const { idCollation, keyShareLock } = rowDialect(entity.connection);
+  const { idCollation, keyShareLock } = dialectOf(entity.connection);
   const mapped = entity.findColumnWithPropertyPathStrict(PROPERTY);
   if (
     mapped &&

@@ -1,11 +1,11 @@
 import { DateTime } from "luxon";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { rowDialect } from "../../dialect/rows";
+import { dialectOf } from "../../dialect";
+import { bind } from "../../sql/bind";
+import { keyText } from "../../sql/keys";
+import { columnSql } from "../../sql/names";
 import { storedInstant } from "../../time";
 import { sessionOf } from "../../time/install";
-import { keyText } from "../../typeorm/rows/sql/keys";
-import { columnSql } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
 import type { DeletionTime, Marker } from "../model";
 import { isTimeValue } from "./columns";
 
@@ -19,7 +19,7 @@ function asTime(column: ColumnMetadata, value: DeletionTime | null): DeletionTim
 /** A timestamp that is null while the row is live, or holds a sentinel. */
 export function timeMarker(column: ColumnMetadata, sentinel: DeletionTime | null): Marker {
   const { connection: dataSource } = column.entityMetadata;
-  const dialect = rowDialect(dataSource);
+  const dialect = dialectOf(dataSource);
   const storedForm = (time: DeletionTime | null): unknown =>
     storedInstant(dataSource, column, asTime(column, time))[0]?.value;
   const assign = (time: DeletionTime | null): string[] =>

@@ -1,11 +1,17 @@
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { rowDialect } from "../../dialect/rows";
+import { dialectOf } from "../../dialect";
 import { describeProblem } from "../../errors";
-import type { BuiltMapping } from "../../typeorm/mapping";
-import { manageGeneratedColumn } from "../../typeorm/rows/generated-column";
-import { addColumn, addIndex, dropOneToOneUnique, holdersOf, inherits } from "../../typeorm/rows/schema";
-import { familyOf, propertyOf, rootOf } from "../../typeorm/rows/sql/names";
+import { familyOf, propertyOf, rootOf } from "../../sql/names";
+import {
+  addColumn,
+  addIndex,
+  dropOneToOneUnique,
+  holdersOf,
+  inherits,
+  manageGeneratedColumn,
+  type BuiltMapping,
+} from "../../typeorm";
 import type { Marker, Table } from "../model";
 import { nearestNote, notesOf } from "./notes";
 
@@ -42,9 +48,7 @@ export function applyLiveKeys(mapping: BuiltMapping, table: Table): Columns[] {
       dropOneToOneUnique(entity, relation);
   }
   const flag =
-    keys.length > 0 && !rowDialect(entity.connection).partialIndexes
-      ? addLiveFlag(entity, marker)
-      : undefined;
+    keys.length > 0 && !dialectOf(entity.connection).partialIndexes ? addLiveFlag(entity, marker) : undefined;
   for (const { columns, name } of keys) {
     if (flag) addIndex(entity, [...columns, flag], { name, unique: true });
     else addIndex(entity, columns, { name, unique: true, where: marker.liveSql(undefined) });

@@ -1,8 +1,8 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { rowDialect } from "../../dialect/rows";
-import { stored } from "../../typeorm/rows/sql/keys";
-import { columnSql } from "../../typeorm/rows/sql/names";
-import { isTextColumn } from "../../typeorm/rows/sql/where";
+import { dialectOf } from "../../dialect";
+import { stored } from "../../sql/keys";
+import { columnSql } from "../../sql/names";
+import { isTextColumn } from "../../typeorm";
 import type { Marker } from "../model";
 
 type Scalar = string | number | null;
@@ -52,7 +52,7 @@ export function valueMarker(
   previous: ColumnMetadata | undefined,
 ): Marker {
   const { connection: dataSource } = column.entityMetadata;
-  const dialect = rowDialect(dataSource);
+  const dialect = dialectOf(dataSource);
   const { deleted, live, raw } = storedValues(column, values);
   const literal = (value: Scalar): string => (value === null ? "NULL" : dialect.literal(value));
   const name = columnSql(column);

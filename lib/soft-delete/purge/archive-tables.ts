@@ -1,11 +1,9 @@
 import type { EntityMetadata, EntityTarget, ObjectLiteral, QueryRunner } from "typeorm";
-import { purgeDialect } from "../../dialect/purge";
-import type { StoredColumn } from "../../dialect/purge";
-import { Session } from "../../typeorm/rows/session";
+import { dialectOf } from "../../dialect";
+import type { StoredColumn } from "../../dialect/contracts/purge";
+import { queryOf, Session } from "../../sql/session";
+import { ARCHIVED_AT, archivedEntities, readLayout, suffixed, type ArchiveLayout } from "./archive";
 import { softTableOf } from "./soft-table";
-import { ARCHIVED_AT, archivedEntities, readLayout, suffixed } from "./archive";
-import type { ArchiveLayout } from "./archive";
-import { queryOf } from "./rows";
 
 /**
  * For a migration: creates the tables that `purge(entity, { archive: true })` copies to, for the entity and for all that
@@ -37,7 +35,7 @@ function changesOf(
   // When old migrations run on a new database, today's entities have tables that come later.
   if (source.length === 0) return [];
   if (archived.length === 0) {
-    const time = `${ARCHIVED_AT} ${purgeDialect(dataSource).archivedAt.type} NOT NULL`;
+    const time = `${ARCHIVED_AT} ${dialectOf(dataSource).purge.archivedAt.type} NOT NULL`;
     return [`CREATE TABLE ${sql} (${source.map(definition).join(", ")}, ${time})`];
   }
 

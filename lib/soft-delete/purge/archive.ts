@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import type { EntityMetadata } from "typeorm";
-import { purgeDialect } from "../../dialect/purge";
-import type { Query, StoredColumn } from "../../dialect/purge";
+import { dialectOf } from "../../dialect";
+import type { Query, StoredColumn } from "../../dialect/contracts/purge";
 import { MappingError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { tableSql } from "../../typeorm/rows/sql/names";
+import { tableSql } from "../../sql/names";
+import type { Session } from "../../sql/session";
 import type { Table } from "../model";
 import { reachedTables } from "./plan";
 
@@ -45,7 +45,7 @@ export function archivedEntities(root: Table): EntityMetadata[] {
 
 export async function readLayout(query: Query, entity: EntityMetadata): Promise<ArchiveLayout> {
   const { connection: dataSource } = entity;
-  const dialect = purgeDialect(dataSource);
+  const dialect = dialectOf(dataSource).purge;
   const { namespace, name: table } = dialect.nameOf(entity);
   const name = suffixed(table, SUFFIX);
   const source = await dialect.columnsOf(query, { namespace, name: table });
@@ -94,7 +94,7 @@ export class Archive {
     if (!layout) return;
     const { dataSource } = session;
     const columns = layout.source.map(({ name }) => dataSource.driver.escape(name)).join(", ");
-    const { now } = purgeDialect(dataSource).archivedAt;
+    const { now } = dialectOf(dataSource).purge.archivedAt;
     await session.change(
       `INSERT INTO ${layout.sql} (${columns}, ${ARCHIVED_AT}) SELECT ${columns}, ${now} FROM ${tableSql(entity)} WHERE ${where}`,
     );

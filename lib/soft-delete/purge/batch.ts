@@ -1,16 +1,13 @@
-import { purgeDialect } from "../../dialect/purge";
-import { flag } from "../../dialect/rows";
-import type { Session } from "../../typeorm/rows/session";
-import { ownName } from "../../typeorm/rows/sql/names";
-import { selectValues } from "../../typeorm/rows/sql/selection";
+import { flag } from "../../dialect/contracts/rows";
+import { ownName } from "../../sql/names";
+import { selectValues } from "../../sql/selection";
+import { queryOf, type Session } from "../../sql/session";
 import type { Archive } from "./archive";
 import { erase } from "./erase";
-import { byHolder, holdsOn } from "./holds";
-import type { Hold } from "./holds";
+import { byHolder, holdsOn, type Hold } from "./holds";
 import { flagPartlyPurged } from "./partly-purged";
 import type { Plan } from "./plan";
-import { byTable, conditionsOf, primarySql, queryOf, rowOf } from "./rows";
-import type { Row } from "./rows";
+import { byTable, conditionsOf, primarySql, rowOf, type Row } from "./rows";
 import { deletionsOf, flagSiblings } from "./siblings";
 
 export interface BatchResult {
@@ -93,7 +90,7 @@ async function findHolds(
     referencesTo: (table) =>
       plan.referencesTo(table).filter(({ child }) => !(gone && child && plan.isPlainLeaf(child))),
     stateSql: (reference, alias) => plan.stateSql(reference, alias),
-    lock: gone ? "" : purgeDialect(session.dataSource).freshRead,
+    lock: gone ? "" : session.dialect.purge.freshRead,
   });
   for await (const page of found) {
     for (const hold of page) {

@@ -1,15 +1,12 @@
-import { purgeDialect } from "../../dialect/purge";
 import { MappingError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { keySelection, updateSelected } from "../../typeorm/rows/sql/selection";
+import { columnSql, ownName, tableSql } from "../../sql/names";
+import { keySelection, updateSelected } from "../../sql/selection";
+import { queryOf, type Session } from "../../sql/session";
 import { beneath } from "../cascade/sql";
 import type { Archive } from "./archive";
-import { inLayers } from "./holds";
-import type { Hold } from "./holds";
+import { inLayers, type Hold } from "./holds";
 import type { Reference } from "./references";
-import { byTable, conditionsOf, queryOf } from "./rows";
-import type { Row } from "./rows";
+import { byTable, conditionsOf, type Row } from "./rows";
 
 /**
  * Deletes locked rows and their link rows. `holds` are the keys among them. Each row goes before those it points to,
@@ -34,8 +31,7 @@ export async function erase(
   const cyclic = await deleteInOrder(session, rows, holds);
   if (cyclic.length === 0) return;
   const tangled = await deleteInOrder(session, cyclic, await cutCycles(session, cyclic, holds));
-  if (tangled.length > 0)
-    await purgeDialect(session.dataSource).deleteTogether(queryOf(session), deleteSql(tangled));
+  if (tangled.length > 0) await session.dialect.purge.deleteTogether(queryOf(session), deleteSql(tangled));
 }
 
 function deleteSql(rows: readonly Row[]): string[] {

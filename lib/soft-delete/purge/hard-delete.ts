@@ -1,21 +1,15 @@
-import { purgeDialect } from "../../dialect/purge";
-import type { Query } from "../../dialect/purge";
+import type { Query } from "../../dialect/contracts/purge";
 import { RestrictedDeleteError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { ownName } from "../../typeorm/rows/sql/names";
-import { lockKeys } from "../../typeorm/rows/sql/selection";
-import type { Selection } from "../../typeorm/rows/sql/selection";
+import { ownName } from "../../sql/names";
+import { lockKeys, type Selection } from "../../sql/selection";
+import { queryOf, type Session } from "../../sql/session";
 import { unsharedSql } from "../cascade/sql";
 import { forgetLiveParents } from "../guards/live-parents";
-import { addCount } from "../model";
-import type { Counts, Edge, Table } from "../model";
+import { addCount, type Counts, type Edge, type Table } from "../model";
 import { erase } from "./erase";
-import { holdsOn } from "./holds";
-import type { Hold } from "./holds";
-import { mappedReferences } from "./references";
-import type { Reference } from "./references";
-import { byTable, conditionsOf, distinctRows, queryOf, reach, rowOf, toHolders, toOwned } from "./rows";
-import type { Row } from "./rows";
+import { holdsOn, type Hold } from "./holds";
+import { mappedReferences, type Reference } from "./references";
+import { byTable, conditionsOf, distinctRows, reach, rowOf, toHolders, toOwned, type Row } from "./rows";
 
 const PAGE = 5000;
 
@@ -87,7 +81,7 @@ export class HardDelete {
     const ids = new Set(rows.map(({ id }) => id));
     const inner: Hold[] = [];
     const outer = new Map<Reference, number>();
-    const lock = purgeDialect(this.session.dataSource).freshRead;
+    const lock = this.session.dialect.purge.freshRead;
     for await (const page of holdsOn(this.query, rows, {
       referencesTo: mappedReferences,
       stateSql: () => "0",

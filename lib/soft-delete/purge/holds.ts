@@ -1,12 +1,12 @@
+// Finds the rows that keep others from being removed.
 import type { ObjectLiteral } from "typeorm";
-import type { Query } from "../../dialect/purge";
+import type { Query } from "../../dialect/contracts/purge";
 import { groupBy } from "../../group-by";
-import { keyList, keysIn } from "../../typeorm/rows/sql/keys";
+import { keyList, keysIn } from "../../sql/keys";
 import { CHILD, PARENT } from "../cascade/sql";
 import type { Table } from "../model";
 import type { Reference } from "./references";
-import { byTable, conditionsOf, joinedSql, primarySql, reach, rowOf, toHolders } from "./rows";
-import type { Row } from "./rows";
+import { byTable, conditionsOf, joinedSql, primarySql, reach, rowOf, toHolders, type Row } from "./rows";
 
 const PAGE = 5000;
 

@@ -1,5 +1,4 @@
-import { DateTime, Duration } from "luxon";
-import type { DurationLikeObject } from "luxon";
+import { DateTime, Duration, type DurationLikeObject } from "luxon";
 import { InvalidValueError } from "../../errors";
 import type { Table } from "../model";
 

@@ -1,12 +1,10 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import type { Session } from "../../typeorm/rows/session";
-import { keyColumns } from "../../typeorm/rows/sql/keys";
-import type { Condition } from "../../typeorm/rows/sql/keys";
-import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
+import { keyColumns, type Condition } from "../../sql/keys";
+import { columnSql, ownName, tableSql } from "../../sql/names";
+import type { Session } from "../../sql/session";
 import { CHILD, joinedTo, keySql, restampSql, SOURCE } from "../cascade/sql";
 import { idSql, PARTLY_PURGED } from "../deletion-id";
-import { isGuarded } from "../model";
-import type { Table } from "../model";
+import { isGuarded, type Table } from "../model";
 
 const LINK = "keepsake_link";
 

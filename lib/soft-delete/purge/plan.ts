@@ -1,17 +1,15 @@
 import type { DateTime } from "luxon";
 import type { EntityMetadata } from "typeorm";
+import { currentScope } from "../../policy/scope";
+import { scopeRules, visibleSql } from "../../policy/visibility";
+import { bind } from "../../sql/bind";
+import { allOf, columnSql, familyOf, tableSql, unless } from "../../sql/names";
+import { discriminatorSql } from "../../sql/selection";
 import { storedInstant } from "../../time";
-import { scopeRules, visibleSql } from "../../typeorm/rows/hiding";
-import { currentScope } from "../../typeorm/rows/scope";
-import { allOf, columnSql, familyOf, tableSql, unless } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
-import { discriminatorSql } from "../../typeorm/rows/sql/selection";
 import { keySql } from "../cascade/sql";
-import { liveSql, softlyOwned, tableOf } from "../model";
-import type { Edge, Table } from "../model";
+import { liveSql, softlyOwned, tableOf, type Edge, type Table } from "../model";
 import type { SkippedRows } from "./options";
-import { mappedReferences } from "./references";
-import type { Reference } from "./references";
+import { mappedReferences, type Reference } from "./references";
 
 /** Why rows stay. */
 export interface Obstacle {

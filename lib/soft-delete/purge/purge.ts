@@ -1,13 +1,11 @@
 import type { EntityMetadata } from "typeorm";
-import type { Connection } from "../../typeorm/rows/session";
-import { tableSql } from "../../typeorm/rows/sql/names";
+import { tableSql } from "../../sql/names";
+import { queryOn, type Connection } from "../../sql/session";
 import { PARENT } from "../cascade/sql";
 import { Archive } from "./archive";
-import { checkOptions, cutoffOf, DEFAULT_BATCH_SIZE } from "./options";
-import type { Purged, PurgeOptions } from "./options";
+import { checkOptions, cutoffOf, DEFAULT_BATCH_SIZE, type Purged, type PurgeOptions } from "./options";
 import { Plan } from "./plan";
 import { unmappedReferences } from "./references";
-import { queryOn } from "./rows";
 import { softTableOf } from "./soft-table";
 import { Sweep } from "./sweep";
 import { Tally } from "./tally";

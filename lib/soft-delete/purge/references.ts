@@ -1,10 +1,10 @@
+// The foreign keys to a table, mapped or not.
 import type { EntityMetadata } from "typeorm";
-import { purgeDialect } from "../../dialect/purge";
-import type { Query } from "../../dialect/purge";
+import { dialectOf } from "../../dialect";
+import type { Query } from "../../dialect/contracts/purge";
 import { groupBy } from "../../group-by";
-import { tableSql } from "../../typeorm/rows/sql/names";
-import { tables } from "../model";
-import type { Edge, ForeignKey, Table } from "../model";
+import { tableSql } from "../../sql/names";
+import { tables, type Edge, type ForeignKey, type Table } from "../model";
 
 /** A key that points to a table: one of the mapping, or one that only the database has. Names are not escaped. */
 export interface Reference {
@@ -45,7 +45,7 @@ export function mappedReferences(parent: Table): Reference[] {
 /** The keys to these tables that the database has and the mapping lacks, such as those of another application. */
 export async function unmappedReferences(query: Query, parents: readonly Table[]): Promise<Reference[]> {
   const dataSource = parents[0]!.entity.connection;
-  const dialect = purgeDialect(dataSource);
+  const dialect = dialectOf(dataSource).purge;
   const names = parents.map(({ entity }) => entity.tableName);
   const keys = groupBy(await dialect.keysTo(query, names), ({ holderSpace, holder, id }) =>
     JSON.stringify([holderSpace, holder, id]),

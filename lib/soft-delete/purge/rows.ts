@@ -1,18 +1,14 @@
+// The rows of a purge, and the search from them to their neighbours.
 import type { ObjectLiteral } from "typeorm";
-import type { Query } from "../../dialect/purge";
-import { flag } from "../../dialect/rows";
+import type { Query } from "../../dialect/contracts/purge";
+import { flag } from "../../dialect/contracts/rows";
 import { groupBy } from "../../group-by";
-import { Session, withRunner } from "../../typeorm/rows/session";
-import type { Connection } from "../../typeorm/rows/session";
-import { keyConditions, keyList, keysIn, keyText } from "../../typeorm/rows/sql/keys";
-import type { Condition, Key } from "../../typeorm/rows/sql/keys";
-import { columnSql, tableSql } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
+import { bind } from "../../sql/bind";
+import { keyConditions, keyList, keysIn, keyText, type Condition, type Key } from "../../sql/keys";
+import { columnSql, tableSql } from "../../sql/names";
 import { CHILD, keySql, PARENT, pointerFrom } from "../cascade/sql";
-import { inLockOrder } from "../model";
-import type { Pointer, Table } from "../model";
-import { referenceSql } from "./references";
-import type { Reference } from "./references";
+import { inLockOrder, type Pointer, type Table } from "../model";
+import { referenceSql, type Reference } from "./references";
 
 export interface Row {
   readonly table: Table;
@@ -33,16 +29,6 @@ export interface Path {
   readonly start: Table;
   readonly end: Table;
   readonly joined: string;
-}
-
-export function queryOf(session: Session): Query {
-  return <T>(sql: string, parameters?: ObjectLiteral) => session.rows(sql, parameters) as Promise<T[]>;
-}
-
-/** On the primary, with a connection for each statement: none is held while the caller's code runs. */
-export function queryOn(source: Connection): Query {
-  return (sql, parameters) =>
-    withRunner(source, (runner) => queryOf(new Session(source.connection, runner))(sql, parameters));
 }
 
 export function rowOf(table: Table, key: Key): Row {

@@ -1,16 +1,13 @@
 import { FilterError } from "../../errors";
-import type { Session } from "../../typeorm/rows/session";
-import { columnSql, ownName, tableSql } from "../../typeorm/rows/sql/names";
-import { bind } from "../../typeorm/rows/sql/portable";
-import { keySelection, lockKeys, narrowed, updateSelected } from "../../typeorm/rows/sql/selection";
-import type { Selection } from "../../typeorm/rows/sql/selection";
+import { bind } from "../../sql/bind";
+import { columnSql, ownName, tableSql } from "../../sql/names";
+import { keySelection, lockKeys, narrowed, updateSelected, type Selection } from "../../sql/selection";
+import type { Session } from "../../sql/session";
 import { restampSql } from "../cascade/sql";
 import { idSql, SIBLING_PURGED, startingTables } from "../deletion-id";
-import { softTables } from "../model";
-import type { Table } from "../model";
+import { softTables, type Table } from "../model";
 import type { Plan } from "./plan";
-import { byTable, conditionsOf } from "./rows";
-import type { Row } from "./rows";
+import { byTable, conditionsOf, type Row } from "./rows";
 
 // One call can delete many rows, and a purge may remove some of them whole. Nothing above those is left to flag, so the
 // rows beside them tell `undo`.

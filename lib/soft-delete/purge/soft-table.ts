@@ -1,7 +1,6 @@
 import type { EntityMetadata } from "typeorm";
 import { MappingError } from "../../errors";
-import { tableOf } from "../model";
-import type { Table } from "../model";
+import { tableOf, type Table } from "../model";
 
 /** Throws for an entity that has no marker. */
 export function softTableOf(entity: EntityMetadata): Table {

@@ -1,13 +1,11 @@
 import type { ObjectLiteral } from "typeorm";
-import type { Query } from "../../dialect/purge";
-import { keyList, keysIn } from "../../typeorm/rows/sql/keys";
-import { unless } from "../../typeorm/rows/sql/names";
+import type { Query } from "../../dialect/contracts/purge";
+import { keyList, keysIn } from "../../sql/keys";
+import { unless } from "../../sql/names";
 import { CHILD, PARENT } from "../cascade/sql";
-import { obstacleOf } from "./plan";
-import type { Obstacle, Plan } from "./plan";
+import { obstacleOf, type Obstacle, type Plan } from "./plan";
 import type { Reference } from "./references";
-import { conditionsOf, joinedSql, primarySql, reach, rowOf, toHolders } from "./rows";
-import type { Row } from "./rows";
+import { conditionsOf, joinedSql, primarySql, reach, rowOf, toHolders, type Row } from "./rows";
 
 /** Spares a second look at rows that several keys lead to. */
 const REMEMBERED = 20_000;

@@ -1,8 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Query } from "../../dialect/purge";
-import { atomically } from "../../typeorm/rows/session";
-import type { Connection } from "../../typeorm/rows/session";
-import { tableSql } from "../../typeorm/rows/sql/names";
+import type { Query } from "../../dialect/contracts/purge";
+import { tableSql } from "../../sql/names";
+import { atomically, type Connection } from "../../sql/session";
 import { CHILD, PARENT } from "../cascade/sql";
 import { softlyOwned } from "../model";
 import type { Archive } from "./archive";

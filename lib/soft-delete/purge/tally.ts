@@ -1,5 +1,4 @@
-import { addCount } from "../model";
-import type { Counts } from "../model";
+import { addCount, type Counts } from "../model";
 import type { Purged, PurgeProgress, SkippedRows } from "./options";
 import type { Obstacle, Plan } from "./plan";
 import type { Row } from "./rows";

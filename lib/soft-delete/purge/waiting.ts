@@ -1,6 +1,5 @@
 import type { Hold } from "./holds";
-import { obstacleOf } from "./plan";
-import type { Obstacle } from "./plan";
+import { obstacleOf, type Obstacle } from "./plan";
 import type { Row } from "./rows";
 
 interface Waiter {

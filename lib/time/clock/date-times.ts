@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import { DateTime, Settings } from "luxon";
-import type { Zone } from "luxon";
-import { hiddenField } from "../../typeorm/pin/stored-text";
-import { offsetAt } from "./offsets";
+import { DateTime, Settings, type Zone } from "luxon";
+import { hiddenField } from "../../hidden-field";
 import { calendarOf } from "./calendar";
+import { offsetAt } from "./offsets";
 import { fixedZone } from "./zone-names";
 
 /** Luxon stops at milliseconds. Whatever is derived from a DateTime starts again without these. */

@@ -1,11 +1,9 @@
 import type { DateTime } from "luxon";
-import { InvalidValueError, UnreadableRowError } from "../../errors";
-import type { Subject } from "../../errors";
+import { InvalidValueError, UnreadableRowError, type Subject } from "../../errors";
 import { DAY, dayMillis, timeMillis } from "./calendar";
 import { dateTimeAt, isDateTime } from "./date-times";
 import { instantAt, offsetAt, wallAt } from "./offsets";
-import { offsetText, readOffset, wallOf } from "./wall-text";
-import type { Wall } from "./wall-text";
+import { offsetText, readOffset, wallOf, type Wall } from "./wall-text";
 import { fixedZone, parseZone, UTC } from "./zone-names";
 
 /** `fault` is for a value that was read from the database. */

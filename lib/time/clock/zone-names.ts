@@ -1,5 +1,4 @@
-import { FixedOffsetZone, IANAZone } from "luxon";
-import type { Zone } from "luxon";
+import { FixedOffsetZone, IANAZone, type Zone } from "luxon";
 import { readOffset } from "./wall-text";
 
 export const UTC: Zone = FixedOffsetZone.utcInstance;

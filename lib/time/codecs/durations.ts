@@ -1,9 +1,7 @@
-import { Duration } from "luxon";
-import type { DurationLikeObject } from "luxon";
-import type { TimeDialect } from "../../dialect/time/dialect";
-import type { ValueCodec } from "../../typeorm/values/codec";
-import { shown } from "../clock/parse";
-import type { Refuse } from "../clock/parse";
+import { Duration, type DurationLikeObject } from "luxon";
+import type { TimeDialect } from "../../dialect/contracts/time";
+import type { ValueCodec } from "../../policy/codec";
+import { shown, type Refuse } from "../clock/parse";
 
 const MILLI = 1_000_000n;
 const NANOS = {

@@ -1,15 +1,13 @@
 import type { DateTime, Zone } from "luxon";
-import { hiddenField } from "../../typeorm/pin/stored-text";
-import { isAbsent } from "../../typeorm/values/codec";
-import type { Comparison, ValueCodec } from "../../typeorm/values/codec";
+import { hiddenField } from "../../hidden-field";
+import type { Comparison, ValueCodec } from "../../policy/codec";
+import { isAbsent } from "../../sql/stored-value";
 import { dateTimeAt, isDateTime, microsOf } from "../clock/date-times";
 import { instantAt, lastBeforeChange, offsetAt, wallAt } from "../clock/offsets";
 import { isZoned, takeApart, toDateTime } from "../clock/parse";
-import { FIRST_MILLI, LAST_MILLI, readWall, truncate, wallText } from "../clock/wall-text";
-import type { Wall } from "../clock/wall-text";
+import { FIRST_MILLI, LAST_MILLI, readWall, truncate, wallText, type Wall } from "../clock/wall-text";
 import { fixedZone, nameOf, UTC, zoneNamed } from "../clock/zone-names";
-import { textOf, unreadable } from "./stored-form";
-import type { CodecContext } from "./stored-form";
+import { textOf, unreadable, type CodecContext } from "./stored-form";
 
 export interface InstantLayout extends CodecContext {
   /** The zone whose wall time the server is sent, and sends back. */

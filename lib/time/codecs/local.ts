@@ -1,11 +1,8 @@
-import type { ValueCodec } from "../../typeorm/values/codec";
+import type { ValueCodec } from "../../policy/codec";
 import { isDateTime } from "../clock/date-times";
-import { isZoned, refuseText, shown, takeApart } from "../clock/parse";
-import type { Typed } from "../clock/parse";
-import { FIRST_MILLI, readWall, timeText, truncate, wallText } from "../clock/wall-text";
-import type { Wall } from "../clock/wall-text";
-import { textOf, unreadable } from "./stored-form";
-import type { CodecContext } from "./stored-form";
+import { isZoned, refuseText, shown, takeApart, type Typed } from "../clock/parse";
+import { FIRST_MILLI, readWall, timeText, truncate, wallText, type Wall } from "../clock/wall-text";
+import { textOf, unreadable, type CodecContext } from "./stored-form";
 
 export type LocalKind = "localDate" | "localDateTime" | "localTime";
 

@@ -1,11 +1,9 @@
-import { isAbsent } from "../../typeorm/values/codec";
-import type { ValueCodec } from "../../typeorm/values/codec";
+import type { ValueCodec } from "../../policy/codec";
+import { isAbsent } from "../../sql/stored-value";
 import { isDateTime } from "../clock/date-times";
 import { isZoned, refuseText, shown, takeApart } from "../clock/parse";
-import { offsetText, readWall, timeText, truncate } from "../clock/wall-text";
-import type { Wall } from "../clock/wall-text";
-import { textOf, unreadable } from "./stored-form";
-import type { CodecContext } from "./stored-form";
+import { offsetText, readWall, timeText, truncate, type Wall } from "../clock/wall-text";
+import { textOf, unreadable, type CodecContext } from "./stored-form";
 
 export interface OffsetTimeLayout extends CodecContext {
   /** The offset of the stored time. */

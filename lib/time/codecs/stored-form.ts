@@ -1,7 +1,6 @@
-import type { Pin } from "../../typeorm/pin/pin";
-import { storedText } from "../../typeorm/pin/stored-text";
-import { shown } from "../clock/parse";
-import type { Refuse } from "../clock/parse";
+import { storedText } from "../../sql/stored-value";
+import type { Pin } from "../../typeorm";
+import { shown, type Refuse } from "../clock/parse";
 import { isZeroDate } from "../clock/wall-text";
 
 /** What every codec of a column knows. */

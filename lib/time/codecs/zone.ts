@@ -1,8 +1,7 @@
 import type { Zone } from "luxon";
-import type { ValueCodec } from "../../typeorm/values/codec";
-import { shown } from "../clock/parse";
-import type { Refuse } from "../clock/parse";
+import type { ValueCodec } from "../../policy/codec";
 import { offsetAt } from "../clock/offsets";
+import { shown, type Refuse } from "../clock/parse";
 import { offsetText } from "../clock/wall-text";
 import { nameOf, parseZone, zoneNamed } from "../clock/zone-names";
 

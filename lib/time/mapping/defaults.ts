@@ -1,6 +1,6 @@
 import type { ColumnOptions } from "typeorm";
-import { isAbsent } from "../../typeorm/values/codec";
-import type { Generation, ValueCodec } from "../../typeorm/values/codec";
+import type { Generation, ValueCodec } from "../../policy/codec";
+import { isAbsent } from "../../sql/stored-value";
 import type { Refuse } from "../clock/parse";
 import { UTC } from "../clock/zone-names";
 import type { TimeDeclaration } from "../declaration";

@@ -1,7 +1,8 @@
+// The columns and the codec that a time declaration gets on one database.
 import type { Zone } from "luxon";
 import type { ColumnOptions } from "typeorm";
-import type { ClockFace, TimeDialect } from "../../dialect/time/dialect";
-import type { ValueCodec } from "../../typeorm/values/codec";
+import type { ClockFace, TimeDialect } from "../../dialect/contracts/time";
+import type { ValueCodec } from "../../policy/codec";
 import { offsetAt } from "../clock/offsets";
 import type { Refuse } from "../clock/parse";
 import { UTC } from "../clock/zone-names";
@@ -11,8 +12,7 @@ import { localCodec } from "../codecs/local";
 import { offsetTimeCodec } from "../codecs/offset-time";
 import { toZone, ZONE_LENGTH, zoneCodec } from "../codecs/zone";
 import type { TimeDeclaration } from "../declaration";
-import { STORAGES } from "../options";
-import type { TimeZoneStorage } from "../options";
+import { STORAGES, type TimeZoneStorage } from "../options";
 import type { ZonePin } from "../session-zone";
 
 export type Storage = Exclude<TimeZoneStorage, "AUTO" | "DEFAULT">;

@@ -1,21 +1,16 @@
 import type { ColumnOptions } from "typeorm";
 import type { ColumnMetadataArgs } from "typeorm/metadata-args/ColumnMetadataArgs";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { MappingError } from "../../errors";
-import type { MappingProblem } from "../../errors";
-import { carrierOf } from "../../typeorm/declarations";
-import type { BuiltMapping, MappingDraft } from "../../typeorm/mapping";
-import type { ManagedColumn } from "../../typeorm/values/codec";
-import { declareUnique, Plans, subjectOf } from "../../typeorm/values/declared";
-import { refusal } from "../clock/parse";
-import type { Refuse } from "../clock/parse";
+import { MappingError, type MappingProblem } from "../../errors";
+import type { ManagedColumn } from "../../policy/codec";
+import { subjectOf } from "../../sql/names";
+import { carrierOf, declareUnique, Plans, type BuiltMapping, type MappingDraft } from "../../typeorm";
+import { refusal, type Refuse } from "../clock/parse";
 import { ZONE_LENGTH } from "../codecs/zone";
 import type { TimeDeclaration } from "../declaration";
+import { defaultsOf, isSameDefault, type Defaults } from "./defaults";
 import { describeAs } from "./description";
-import { defaultsOf, isSameDefault } from "./defaults";
-import type { Defaults } from "./defaults";
-import { layoutOf } from "./layout";
-import type { Layout, Site } from "./layout";
+import { layoutOf, type Layout, type Site } from "./layout";
 
 interface Workable {
   readonly declared: TimeDeclaration;

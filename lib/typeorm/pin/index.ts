@@ -1,12 +1,9 @@
 import type { DataSource } from "typeorm";
-import { driverFamily } from "../../dialect/database";
+import { dialectOf } from "../../dialect";
 import { requireInternals } from "../internals";
-import { pinnedMysql } from "./mysql";
-import type { MysqlLibrary } from "./mysql";
-import { datesAsText } from "./pin";
-import type { Pin } from "./pin";
-import { pinnedPostgres } from "./postgres";
-import type { PostgresLibrary } from "./postgres";
+import { pinnedMysql, type MysqlLibrary } from "./mysql";
+import { datesAsText, type Pin } from "./pin";
+import { pinnedPostgres, type PostgresLibrary } from "./postgres";
 
 interface PooledDriver {
   mysql: MysqlLibrary;
@@ -25,7 +22,7 @@ interface Endpoint {
 
 /** Pins every connection that the DataSource opens. `resolve` runs first in each `initialize()`, and may throw. */
 export function installPin(dataSource: DataSource, resolve: () => Pin): void {
-  const family = driverFamily(dataSource);
+  const { family } = dialectOf(dataSource);
   const { driver } = dataSource;
   const pooled = driver as unknown as PooledDriver;
   const { mysql, postgres } = pooled;
@@ -62,7 +59,7 @@ export function installPin(dataSource: DataSource, resolve: () => Pin): void {
 
 /** Every zone that the DataSource's options give to the driver, with the option that does. */
 export function driverZones(dataSource: DataSource): { option: string; zone: unknown }[] {
-  const family = driverFamily(dataSource);
+  const { family } = dialectOf(dataSource);
   const options = dataSource.options as Endpoint;
   if (family === "postgres" && options.useUTC) return [{ option: "useUTC", zone: "UTC" }];
   if (family !== "mysql") return [];

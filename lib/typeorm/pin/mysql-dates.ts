@@ -1,6 +1,5 @@
-import { datesAsText } from "./pin";
-import type { Pin } from "./pin";
-import { storedText, textFields } from "./stored-text";
+import { storedText } from "../../sql/stored-value";
+import { datesAsText, textFields, type Pin } from "./pin";
 
 interface Field {
   readonly type: string;

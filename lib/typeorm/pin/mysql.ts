@@ -1,8 +1,6 @@
-import { MYSQL_CHANGES_ZONE, MYSQL_PIN, mysqlPinAdvice } from "../../dialect/time/mysql";
-import { pinDates } from "./mysql-dates";
-import type { DateHandling } from "./mysql-dates";
-import { pinRefused } from "./pin";
-import type { Pin } from "./pin";
+import { MYSQL_CHANGES_ZONE, MYSQL_PIN, mysqlPinAdvice } from "../../dialect/mysql/time";
+import { pinDates, type DateHandling } from "./mysql-dates";
+import { pinRefused, type Pin } from "./pin";
 
 type Failure = (Error & { fatal?: boolean }) | null | undefined;
 type Method = (...args: unknown[]) => unknown;

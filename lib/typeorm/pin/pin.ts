@@ -1,5 +1,6 @@
-import type { SessionZone } from "../../dialect/time/dialect";
+import type { SessionZone } from "../../dialect/contracts/time";
 import { TimeZoneError } from "../../errors";
+import { hiddenField } from "../../hidden-field";
 
 /** The zone that a DataSource's connections are held to. */
 export interface Pin extends SessionZone {
@@ -30,3 +31,6 @@ export function datesAsText(value: unknown, toText: (date: Date) => string): unk
   }
   return copy ?? value;
 }
+
+/** On the parameters of a statement: the fields of its result that need no `Date`, since only a codec reads them. */
+export const textFields = hiddenField<ReadonlySet<string> | "all">();

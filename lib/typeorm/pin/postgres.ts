@@ -3,10 +3,9 @@ import {
   POSTGRES_PIN_ADVICE,
   POSTGRES_RESETS,
   postgresZoneName,
-} from "../../dialect/time/postgres";
-import { datesAsText, pinRefused } from "./pin";
-import type { Pin } from "./pin";
-import { storedText } from "./stored-text";
+} from "../../dialect/postgres/time";
+import { storedText } from "../../sql/stored-value";
+import { datesAsText, pinRefused, type Pin } from "./pin";
 
 type Parser = (text: string) => unknown;
 type Release = (error?: Error) => void;

@@ -1,7 +1,8 @@
+// What all builders share to convert values.
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { QueryExpressionMap } from "typeorm/query-builder/QueryExpressionMap";
-import { managedEntities, Stored } from "./codec";
-import type { ManagedEntity } from "./codec";
+import { managedEntities, type ManagedEntity } from "../../policy/codec";
+import { Stored } from "../../sql/stored-value";
 import { hasUnsetParameter, tagParameters } from "./parameters";
 
 /** What every builder has, seen from the inside. */

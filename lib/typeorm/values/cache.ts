@@ -1,5 +1,5 @@
 import type { ObjectLiteral, QueryResult, QueryRunner } from "typeorm";
-import { storedText } from "../pin/stored-text";
+import { storedText } from "../../sql/stored-value";
 import { runnerView } from "../runner-view";
 
 /** How a `Date` from the driver is kept in the query cache, whose JSON would lose the stored text. */

@@ -1,14 +1,14 @@
+// Routes a managed column's accessors through its codec.
 import { isDeepStrictEqual } from "node:util";
-import { InstanceChecker } from "typeorm";
-import type { ObjectLiteral } from "typeorm";
+import { InstanceChecker, type ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { RelationIdLoader } from "typeorm/query-builder/RelationIdLoader";
-import { hiddenField } from "../pin/stored-text";
-import { Cell } from "./cell";
-import { conversions, isAbsent, managedColumns, Stored } from "./codec";
-import type { ManagedColumn, ValueCodec } from "./codec";
-import { storedCriterion } from "./criteria";
-import { valueInStatement } from "./statement";
+import { hiddenField } from "../../hidden-field";
+import { conversions, managedColumns, type ManagedColumn, type ValueCodec } from "../../policy/codec";
+import { isAbsent, Stored } from "../../sql/stored-value";
+import { valueInStatement } from "./current-statement";
+import { storedCriterion } from "./find-conditions";
+import { RawValue } from "./raw-value";
 
 /** A value of a generated map. `save` hydrates those maps again, though they hold entity values already. */
 class Hydrated {
@@ -79,7 +79,7 @@ function hydrator(
   const read = (raw: unknown): unknown => {
     if (isAbsent(raw)) return raw;
     if (raw instanceof Hydrated) return raw.value;
-    if (!(raw instanceof Cell)) return codec.read(raw);
+    if (!(raw instanceof RawValue)) return codec.read(raw);
     const whole = codec.read(raw.raw, raw.first, raw.second);
     if (!isKey || companions.length === 0 || typeof whole !== "object" || whole === null) return whole;
     return withCompanions.set(codec.read(raw.raw) as object, whole);
@@ -147,9 +147,9 @@ function manageKey(managed: ManagedColumn, propertyValue: (entity: ObjectLiteral
     const value = propertyValue(entity);
     if (isAbsent(value) || isAbsent(other)) return value === other;
     const isRaw = codec.readsOnce
-      ? other instanceof Cell
+      ? other instanceof RawValue
       : !HYDRATES_IDS && !(typeof other === "object" && !(other instanceof Date) && codec.isValue(other));
-    const hydrated = isRaw ? codec.read(other instanceof Cell ? other.raw : other) : other;
+    const hydrated = isRaw ? codec.read(other instanceof RawValue ? other.raw : other) : other;
     return isDeepStrictEqual(codec.match(value, "equal"), codec.match(hydrated, "equal"));
   };
 

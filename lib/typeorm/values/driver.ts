@@ -1,10 +1,11 @@
+// Routes the driver's conversions through the codecs.
 import type { DataSource, Driver, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { conversions, managedColumns, managedEntities, type Conversion } from "../../policy/codec";
+import { asSent, isAbsent, Stored } from "../../sql/stored-value";
 import { reviveCached } from "./cache";
-import { asSent, Cell } from "./cell";
-import { conversions, isAbsent, managedColumns, managedEntities, Stored } from "./codec";
-import type { Conversion } from "./codec";
 import { resolveTaggedParameters } from "./parameters";
+import { RawValue } from "./raw-value";
 
 type Prepare = (value: unknown, column: ColumnMetadata) => unknown;
 
@@ -75,7 +76,7 @@ function hydrateReturnedRows(driver: Driver): void {
       const raw: unknown = row[column.databaseName];
       if (isAbsent(raw) || column.isVirtual) continue;
       const [first, second] = companions.map((companion): unknown => row[companion.databaseName]);
-      column.setEntityValue(map, driver.prepareHydratedValue(new Cell(raw, first, second), column));
+      column.setEntityValue(map, driver.prepareHydratedValue(new RawValue(raw, first, second), column));
     }
     return map;
   };

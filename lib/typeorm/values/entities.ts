@@ -1,7 +1,7 @@
+// Records the managed columns of each entity.
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { managedColumns, managedEntities } from "./codec";
-import type { ManagedColumn } from "./codec";
+import { managedColumns, managedEntities, type ManagedColumn } from "../../policy/codec";
 import { manageColumn } from "./column";
 
 export interface EntityClock {
@@ -57,7 +57,7 @@ function manageEntity(entity: EntityMetadata, referenced: Set<unknown>, clock: E
   managedEntities.set(entity, {
     columns,
     byPath,
-    celled: columns.filter(
+    wrapped: columns.filter(
       ({ column, codec, companions }) => companions.length > 0 || (identifies(column) && !codec.readsOnce),
     ),
     keys: new Set(entity.columns.filter((column) => identifies(column) || column.referencedColumn)),

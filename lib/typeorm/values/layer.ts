@@ -8,7 +8,7 @@ import {
 import { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { BuilderClasses, BuilderLayer } from "../builders";
 import { writingBuilder } from "./builder";
-import { pairingBuilder } from "./pairing";
+import { queryStrategyBuilder } from "./query-strategy";
 import { relationBuilder } from "./relation-builder";
 import { selectBuilder } from "./select-builder";
 import { insertBuilder, softDeleteBuilder, updateBuilder } from "./write-builders";
@@ -16,7 +16,7 @@ import { insertBuilder, softDeleteBuilder, updateBuilder } from "./write-builder
 /** The subclasses see TypeORM's protected members through interfaces of their own. */
 export const valueLayer: BuilderLayer = (below) =>
   ({
-    Select: selectBuilder(pairingBuilder(below.Select as never) as never),
+    Select: selectBuilder(queryStrategyBuilder(below.Select as never) as never),
     Insert: insertBuilder(writingBuilder(below.Insert as never) as never),
     Update: updateBuilder(writingBuilder(below.Update as never) as never),
     Delete: writingBuilder(below.Delete as never),

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { conversions, managedColumns, Stored } from "./codec";
-import type { Comparison } from "./codec";
+import { conversions, managedColumns, type Comparison } from "../../policy/codec";
+import { Stored } from "../../sql/stored-value";
 
 /**
  * In `alias.property < :name`, the parameter is converted for that column. TypeORM copies SQL and parameters from

@@ -1,10 +1,9 @@
 import type { Driver } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { ApplyValueTransformers } from "typeorm/util/ApplyValueTransformers";
+import { conversions, type Conversion } from "../../policy/codec";
+import { storedText } from "../../sql/stored-value";
 import type { Pin } from "../pin/pin";
-import { storedText } from "../pin/stored-text";
-import { conversions } from "./codec";
-import type { Conversion } from "./codec";
 import { typeConversion } from "./driver";
 
 /** How TypeORM's own date and time columns are read and written. */

@@ -1,11 +1,12 @@
+// Prepares raw rows for TypeORM to make entities of them.
 import type { DataSource, EntityMetadata, ObjectLiteral } from "typeorm";
 import { DriverUtils } from "typeorm/driver/DriverUtils";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { managedColumns, managedEntities, type ManagedEntity } from "../../policy/codec";
+import { isAbsent } from "../../sql/stored-value";
 import type { Builder } from "./builder";
-import { Cell } from "./cell";
-import { isAbsent, managedColumns, managedEntities } from "./codec";
-import type { ManagedEntity } from "./codec";
 import { isDateTimeType } from "./plain-dates";
+import { RawValue } from "./raw-value";
 
 export interface Selection {
   selection: string;
@@ -83,12 +84,16 @@ export function dateNames(builder: Selecting): Set<string> | "all" {
   return names;
 }
 
-/** If the rows are `disposable`, a value takes the place of its cell at once: a large load then holds less. */
-export function addCells(builder: Selecting, rows: ObjectLiteral[], disposable: boolean): ObjectLiteral[] {
+/** If the rows are `disposable`, a value takes the place of its value at once: a large load then holds less. */
+export function addRawValues(
+  builder: Selecting,
+  rows: ObjectLiteral[],
+  disposable: boolean,
+): ObjectLiteral[] {
   // Joins repeat a row, of which only the first is hydrated.
   const readsEarly = disposable && builder.expressionMap.joinAttributes.length === 0;
-  for (const [alias, { celled, keys }] of managedAliases(builder)) {
-    for (const { column, codec, companions } of celled) {
+  for (const [alias, { wrapped, keys }] of managedAliases(builder)) {
+    for (const { column, codec, companions } of wrapped) {
       const name = rawName(builder, alias, column);
       const [first, second] = companions.map((companion) => rawName(builder, alias, companion));
       const readsNow = readsEarly && !keys.has(column);
@@ -97,7 +102,7 @@ export function addCells(builder: Selecting, rows: ObjectLiteral[], disposable: 
         if (isAbsent(raw)) continue;
         const offset: unknown = first && row[first];
         const zone: unknown = second && row[second];
-        row[name] = readsNow ? codec.read(raw, offset, zone) : new Cell(raw, offset, zone);
+        row[name] = readsNow ? codec.read(raw, offset, zone) : new RawValue(raw, offset, zone);
         if (readsNow && second) row[second] = undefined;
       }
     }
@@ -105,13 +110,13 @@ export function addCells(builder: Selecting, rows: ObjectLiteral[], disposable: 
   return rows;
 }
 
-export function removeCells(builder: Selecting, rows: ObjectLiteral[]): void {
-  for (const [alias, { celled }] of managedAliases(builder)) {
-    for (const { column } of celled) {
+export function removeRawValues(builder: Selecting, rows: ObjectLiteral[]): void {
+  for (const [alias, { wrapped }] of managedAliases(builder)) {
+    for (const { column } of wrapped) {
       const name = rawName(builder, alias, column);
       for (const row of rows) {
-        const cell: unknown = row[name];
-        if (cell instanceof Cell) row[name] = cell.raw;
+        const value: unknown = row[name];
+        if (value instanceof RawValue) row[name] = value.raw;
       }
     }
   }

@@ -1,9 +1,10 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { junctionKeys } from "../junction-keys";
+import { managedColumns, managedEntities } from "../../policy/codec";
+import { junctionKeys } from "../../sql/names";
+import { isAbsent, Stored } from "../../sql/stored-value";
 import type { Builder, BuilderClass } from "./builder";
-import { isAbsent, managedColumns, managedEntities, Stored } from "./codec";
 
 export interface RelationBuilder extends Builder {
   of(owners: unknown): this;

@@ -1,13 +1,13 @@
 import { OptimisticLockVersionMismatchError } from "typeorm";
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
-import { textFields } from "../pin/stored-text";
+import { managedColumns, managedEntities } from "../../policy/codec";
+import { isAbsent } from "../../sql/stored-value";
+import { textFields } from "../pin/pin";
 import { mainEntity, touchesManaged, withColumnExpressions, withColumnParameters } from "./builder";
 import type { Builder, BuilderClass } from "./builder";
 import { cachingExactly, reviveRows } from "./cache";
-import { isAbsent, managedColumns, managedEntities } from "./codec";
-import { storedWhere } from "./criteria";
-import { addCells, completeSelections, dateNames, removeCells } from "./raw-rows";
-import type { Selection } from "./raw-rows";
+import { storedWhere } from "./find-conditions";
+import { addRawValues, completeSelections, dateNames, removeRawValues, type Selection } from "./raw-rows";
 
 interface Results {
   readonly raw: ObjectLiteral[];
@@ -78,7 +78,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
         ? super.loadRawResults(cachingExactly(runner)).then(reviveRows)
         : super.loadRawResults(runner);
       return loadsEntities(this)
-        ? rows.then((loaded) => addCells(this, loaded, entitiesOnly.has(this)))
+        ? rows.then((loaded) => addRawValues(this, loaded, entitiesOnly.has(this)))
         : rows;
     }
 
@@ -89,7 +89,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       const loading = super.executeEntitiesAndRawResults(cachesKeys ? cachingExactly(runner) : runner);
       if (entitiesOnly.has(this)) return loading;
       return loading.then((results) => {
-        removeCells(this, results.raw);
+        removeRawValues(this, results.raw);
         return results;
       });
     }

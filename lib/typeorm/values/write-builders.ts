@@ -1,12 +1,10 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { mainEntity } from "./builder";
-import type { Builder, BuilderClass } from "./builder";
-import { isAbsent, Stored } from "./codec";
-import type { ManagedColumn, ManagedEntity } from "./codec";
+import type { ManagedColumn, ManagedEntity } from "../../policy/codec";
+import { isAbsent, Stored } from "../../sql/stored-value";
+import { mainEntity, type Builder, type BuilderClass } from "./builder";
 import { generatedMaps, wasLoaded } from "./column";
-import { building, currentStatement } from "./statement";
-import type { Statement } from "./statement";
+import { building, currentStatement, type Statement } from "./current-statement";
 
 interface Executing extends Builder {
   execute(): Promise<{ generatedMaps: ObjectLiteral[] }>;

@@ -1,0 +1,172 @@
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import type { Key } from "../sql/keys";
+import type { Selection } from "../sql/selection";
+import type { Session } from "../sql/session";
+import type { Scope } from "./scope";
+
+// What soft delete and filters tell this folder about an entity. The builders and the manager do the rest.
+
+/** A reason to hide rows. Each bypass lifts one kind. */
+export interface Rule {
+  readonly kind: "deleted" | "restriction" | "filter";
+  readonly required?: boolean;
+  /** The condition that visible rows meet, or undefined while the rule is off. `alias` is escaped. */
+  sql(alias: string, scope: Scope): string | undefined;
+}
+
+interface Write {
+  readonly entity: EntityMetadata;
+  readonly scope: Scope;
+}
+
+export interface Insertion extends Write {
+  /** Empty for INSERT ... SELECT. */
+  readonly rows: readonly ObjectLiteral[];
+  /** Whether this is an upsert that sets the column of an existing row. */
+  overwrites(column: ColumnMetadata): boolean;
+  /** The stored values that the columns get, unless SQL computes one. */
+  known(columns: readonly ColumnMetadata[], rows?: readonly ObjectLiteral[]): Key[] | undefined;
+  evaluate(
+    session: Session,
+    columns: readonly ColumnMetadata[],
+    rows?: readonly ObjectLiteral[],
+  ): Promise<Key[]>;
+}
+
+export interface Removal extends Write {
+  /** The rows that the statement is about to change. */
+  selection(): Selection;
+}
+
+export interface Update extends Removal {
+  sets(column: ColumnMetadata): boolean;
+  /** The entity value that the column is set to, or a function that returns SQL. */
+  given(column: ColumnMetadata): unknown;
+  /** The stored values that the columns get, unless they depend on the row or on SQL. */
+  known(columns: readonly ColumnMetadata[]): Key[] | undefined;
+  evaluate(session: Session, columns: readonly ColumnMetadata[]): Promise<Key[]>;
+  /** Leaves columns out of the statement. If none remains, it is not sent. */
+  omit(columns: readonly ColumnMetadata[]): void;
+  /** Adds a condition on the table's own name. */
+  narrow(condition: string): void;
+}
+
+/** Runs around a statement, in one transaction with it. `send` and the step give the number of rows affected. */
+export type Step = (session: Session, send: () => Promise<number>) => Promise<number>;
+
+/** Each method may refuse the write at once, or return a step. */
+export interface WriteGuard {
+  /** Entity values for the columns that a new row leaves undefined. */
+  defaults?(scope: Scope): readonly (readonly [ColumnMetadata, unknown])[];
+  /** A chance to check all the rows of a `save` in one statement, before they are written one by one. */
+  prepare?(session: Session, rows: readonly ObjectLiteral[]): Promise<void>;
+  insert?(write: Insertion): Step | undefined;
+  update?(write: Update): Step | undefined;
+  /** A physical delete. */
+  delete?(write: Removal): Step | undefined;
+}
+
+export interface Roots {
+  readonly entity: EntityMetadata;
+  readonly selection: Selection;
+  /** The marker's value, if the caller set it. */
+  readonly marker?: unknown;
+}
+
+export interface Outcome {
+  /** Null for a restore of rows that name no deletion. */
+  readonly id: string | null;
+  readonly counts: Record<string, number>;
+  /** The rows asked for. */
+  readonly affected: number;
+}
+
+export interface RemoveOptions {
+  /** Rows that left their owner come back if they are given to another. */
+  readonly orphans?: boolean;
+  /** Runs once the roots are marked, before the cascade. */
+  readonly meanwhile?: () => Promise<void>;
+  /** Runs once all is marked, before `afterDeletion`. */
+  readonly then?: (affected: number) => Promise<void>;
+}
+
+/** The soft delete of one entity. `remove` and `restore` also take roots of the DataSource's other entities. */
+export interface SoftRows {
+  readonly marker: ColumnMetadata;
+  /** The columns that a deletion or a restore changes. */
+  readonly changedColumns: readonly ColumnMetadata[];
+  /** Whether a deletion is one UPDATE, and so needs no transaction. */
+  readonly isLeaf: boolean;
+  /** The unique keys that only live rows hold. */
+  readonly liveKeys: readonly (readonly ColumnMetadata[])[];
+  liveSql(alias: string | undefined): string;
+  /** The condition on rows that were deleted as orphans, if the table can tell. */
+  orphanSql(alias: string): string | undefined;
+  /** Undefined if the object does not hold the marker. */
+  isDeleted(row: ObjectLiteral): boolean | undefined;
+  /** The first statement of a deletion or a restore, for `getQuery()`. */
+  statement(action: "remove" | "restore", where: string): string;
+  remove(session: Session, roots: readonly Roots[], options?: RemoveOptions): Promise<Outcome>;
+  restore(session: Session, roots: readonly Roots[], options?: Pick<RemoveOptions, "then">): Promise<Outcome>;
+}
+
+export interface RowPolicy {
+  readonly rules: Rule[];
+  readonly guards: WriteGuard[];
+  soft?: SoftRows;
+}
+
+export interface RelationPolicy {
+  /** On the target's rows, when they are reached through the relation. */
+  readonly rules: Rule[];
+  /** The targets are deleted when they are detached. */
+  owned?: boolean;
+  /** Whether the targets go with a deletion of the owner: always, or if no other row points to them. */
+  follows?: "always" | "unshared";
+}
+
+/** Entities that use our decorators, and all that are related to them. The others are left to TypeORM. */
+export const policies = new WeakMap<EntityMetadata, RowPolicy>();
+export const relationPolicies = new WeakMap<RelationMetadata, RelationPolicy>();
+/** The rules on a junction's rows, from either side of its relation. */
+export const linkRules = new WeakMap<EntityMetadata, Rule[]>();
+
+export function policyOf(entity: EntityMetadata): RowPolicy {
+  let policy = policies.get(entity);
+  if (!policy) policies.set(entity, (policy = { rules: [], guards: [] }));
+  return policy;
+}
+
+/** Whether the entity has a policy only because it is related to one that hides or guards rows. */
+export function isIdle({ rules, guards }: RowPolicy): boolean {
+  return rules.length === 0 && guards.length === 0;
+}
+
+export function relationPolicyOf(relation: RelationMetadata): RelationPolicy {
+  let policy = relationPolicies.get(relation);
+  if (!policy) relationPolicies.set(relation, (policy = { rules: [] }));
+  policyOf(relation.entityMetadata);
+  return policy;
+}
+
+export function softRowsOf(entity: EntityMetadata): SoftRows | undefined {
+  return policies.get(entity)?.soft;
+}
+
+/** Gives a policy to every entity from which `save` or a join can reach one that has a policy. */
+export function spreadPolicies(entities: readonly EntityMetadata[]): void {
+  const neighbours = (entity: EntityMetadata): EntityMetadata[] => [
+    ...entity.relations.map((relation) => relation.inverseEntityMetadata),
+    ...entity.childEntityMetadatas.filter((child) => child.tableType === "entity-child"),
+    ...(entity.parentEntityMetadata ? [entity.parentEntityMetadata] : []),
+  ];
+  for (let spreading = true; spreading;) {
+    const reached = entities.filter(
+      (entity) => !policies.has(entity) && neighbours(entity).some((other) => policies.has(other)),
+    );
+    reached.forEach(policyOf);
+    spreading = reached.length > 0;
+  }
+}

@@ -1,0 +1,77 @@
+import type { EntityTarget, ObjectLiteral } from "typeorm";
+import { Slot } from "../context";
+import { FilterError } from "../errors";
+
+export interface FilterSetting {
+  readonly parameters: Readonly<Record<string, unknown>>;
+  /** Equal for equal parameters. */
+  readonly key: string;
+}
+
+export interface ChosenRelations {
+  readonly target: EntityTarget<ObjectLiteral>;
+  readonly paths: readonly string[];
+}
+
+/** Which rows the code that is running may see. */
+export interface Scope {
+  /** `false` lifts a filter. */
+  readonly filters: ReadonlyMap<string, FilterSetting | false>;
+  readonly deleted: boolean;
+  /** Relations that show their deleted rows. */
+  readonly deletedIn: readonly ChosenRelations[];
+  readonly unrestricted: boolean;
+  readonly outer?: Scope;
+  /**
+   * For our own statements.
+   * - `optional`: restrictions, and the filters that are not required.
+   * - `filters`: every filter.
+   * - `rows`: all but the rules on link rows.
+   */
+  readonly lifts?: "optional" | "filters" | "rows" | "all";
+}
+
+export const DEFAULT_SCOPE: Scope = {
+  filters: new Map(),
+  deleted: false,
+  deletedIn: [],
+  unrestricted: false,
+};
+export const UNHIDDEN: Scope = { ...DEFAULT_SCOPE, deleted: true, lifts: "all" };
+
+const ambient = new Slot<Scope>();
+
+export function currentScope(): Scope {
+  return ambient.get() ?? DEFAULT_SCOPE;
+}
+
+export function inScope<T>(change: Partial<Scope>, work: () => T): T {
+  const outer = currentScope();
+  // Not a spread, which costs microseconds on Node 20 when it adds a property.
+  return ambient.run(Object.assign({}, outer, change, { outer }), work);
+}
+
+/**
+ * The scope for a builder or a lazy relation that was made in `origin` and runs now. It keeps the filters that the
+ * current scope says nothing of. Bypasses end with their scope.
+ */
+export function scopeFor(origin: Scope | undefined): Scope {
+  const current = currentScope();
+  if (!origin || origin.filters === current.filters) return current;
+  for (let outer = current.outer; outer; outer = outer.outer) if (outer === origin) return current;
+
+  const filters = new Map(current.filters);
+  for (const [name, then] of origin.filters) {
+    const now = filters.get(name);
+    if (!then) continue;
+    if (now === undefined) filters.set(name, then);
+    else if (now && now.key !== then.key) {
+      throw new FilterError(
+        {},
+        `a builder or lazy relation that was made under filter "${name}" is used under other parameters of it`,
+        "Create the builder, or load the entity, in the scope that uses it",
+      );
+    }
+  }
+  return { ...current, filters };
+}

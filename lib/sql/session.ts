@@ -1,0 +1,161 @@
+import { setTimeout as pause } from "node:timers/promises";
+import type { DataSource, ObjectLiteral, QueryResult, QueryRunner } from "typeorm";
+import { dialectOf } from "../dialect";
+import type { Query } from "../dialect/contracts/purge";
+import { driverError } from "../dialect/contracts/rows";
+import type { Dialect } from "../dialect/dialect";
+import { packLists } from "./bind";
+import { exclusively } from "./connection-queue";
+
+const ATTEMPTS = 8;
+
+let savepoints = 0;
+
+/** Our statements on one connection, for one atomic operation. */
+export class Session {
+  readonly dialect: Dialect;
+  private savepoint: string | undefined;
+  private readonly deferred: (() => Promise<unknown>)[] = [];
+
+  constructor(
+    readonly dataSource: DataSource,
+    readonly runner: QueryRunner,
+    private readonly inCallersTransaction = false,
+  ) {
+    this.dialect = dialectOf(dataSource);
+  }
+
+  async run(sql: string, parameters: ObjectLiteral = {}): Promise<QueryResult<ObjectLiteral>> {
+    const packed = packLists(this.dialect, sql, parameters);
+    // TypeORM 0.3 requires a third argument.
+    const args = [packed.sql, packed.parameters, {}] as unknown as [string, ObjectLiteral];
+    const [text, values] = this.dataSource.driver.escapeQueryWithParameters(...args);
+    return (await this.runner.query(text, values, true)) as QueryResult<ObjectLiteral>;
+  }
+
+  async rows(sql: string, parameters?: ObjectLiteral): Promise<ObjectLiteral[]> {
+    return (await this.run(sql, parameters)).records;
+  }
+
+  async change(sql: string, parameters?: ObjectLiteral): Promise<number> {
+    return (await this.run(sql, parameters)).affected ?? 0;
+  }
+
+  /** For a statement that selects `count`. */
+  async count(sql: string, parameters?: ObjectLiteral): Promise<number> {
+    return Number((await this.rows(sql, parameters))[0]?.count ?? 0);
+  }
+
+  /** What is written from here on is taken back on failure, even if the caller catches the error and commits. */
+  async protect(): Promise<void> {
+    if (!this.inCallersTransaction || this.savepoint) return;
+    const name = `keepsake_${++savepoints}`;
+    await this.runner.query(`SAVEPOINT ${name}`);
+    this.savepoint = name;
+  }
+
+  /** Runs when the operation's other statements are through. */
+  defer(work: () => Promise<unknown>): void {
+    this.deferred.push(work);
+  }
+
+  async perform<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    try {
+      const result = await work(this);
+      for (const later of this.deferred) await later();
+      if (this.savepoint) await this.runner.query(`RELEASE SAVEPOINT ${this.savepoint}`);
+      return result;
+    } catch (error) {
+      // After a deadlock or a lost connection the savepoint is gone, and so are the changes.
+      if (this.savepoint) await this.takeBack(this.savepoint).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  private async takeBack(savepoint: string): Promise<void> {
+    await this.runner.query(`ROLLBACK TO SAVEPOINT ${savepoint}`);
+    await this.runner.query(`RELEASE SAVEPOINT ${savepoint}`);
+  }
+}
+
+/** An EntityManager, or a builder's DataSource and runner. */
+export interface Connection {
+  readonly connection: DataSource;
+  readonly queryRunner?: QueryRunner;
+}
+
+/**
+ * - `cascade`: a transaction at the level that deletions need.
+ * - `write`: one at the DataSource's own level.
+ * - `none`: the work is one statement.
+ */
+export type Transaction = "cascade" | "write" | "none";
+
+/** Runs `work` with the caller's runner, or with one on the primary that is released afterwards. */
+export async function withRunner<T>(
+  source: Connection,
+  work: (runner: QueryRunner) => Promise<T>,
+): Promise<T> {
+  if (source.queryRunner) return work(source.queryRunner);
+  const runner = source.connection.createQueryRunner("master");
+  ownRunners.add(runner);
+  try {
+    return await work(runner);
+  } finally {
+    await runner.release();
+  }
+}
+
+const ownRunners = new WeakSet<QueryRunner>();
+
+/** Runs `work` in the caller's transaction, or else in one of ours, which is tried again after a deadlock. */
+export function atomically<T>(
+  source: Connection,
+  transaction: Transaction,
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
+  const dataSource = source.connection;
+  return withRunner(source, (runner) => {
+    const run = (): Promise<T> =>
+      runner.isTransactionActive
+        ? new Session(dataSource, runner, true).perform(work)
+        : retrying(dataSource, runner, transaction, work);
+    const alone =
+      ownRunners.has(runner) && !runner.isTransactionActive && !dialectOf(dataSource).singleConnection;
+    return alone ? run() : exclusively(runner, run);
+  });
+}
+
+async function retrying<T>(
+  dataSource: DataSource,
+  runner: QueryRunner,
+  transaction: Transaction,
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    const session = new Session(dataSource, runner);
+    try {
+      if (transaction === "none") return await session.perform(work);
+      await runner.startTransaction(transaction === "cascade" ? session.dialect.isolation : undefined);
+      const result = await session.perform(work);
+      await runner.commitTransaction();
+      return result;
+    } catch (error) {
+      // Once committed, as when an `afterTransactionCommit` subscriber fails, the work must not run again.
+      const undone = transaction === "none" || runner.isTransactionActive;
+      if (runner.isTransactionActive) await runner.rollbackTransaction().catch(() => undefined);
+      if (!undone || attempt === ATTEMPTS || !session.dialect.isDeadlock(driverError(error))) throw error;
+      await pause(Math.random() * 2 ** (attempt + 1));
+    }
+  }
+}
+
+export function queryOf(session: Session): Query {
+  return <T>(sql: string, parameters?: ObjectLiteral) => session.rows(sql, parameters) as Promise<T[]>;
+}
+
+/** On the primary, with a connection for each statement: none is held while the caller's code runs. */
+export function queryOn(source: Connection): Query {
+  return (sql, parameters) =>
+    withRunner(source, (runner) => queryOf(new Session(source.connection, runner))(sql, parameters));
+}

@@ -1,0 +1,85 @@
+import { createHash } from "node:crypto";
+import type { DataSource } from "typeorm";
+import { policies } from "../../policy/policy";
+import type { Scope } from "../../policy/scope";
+import { scopeOf, type Builder } from "../builder-state";
+import { runnerView } from "../runner-view";
+
+// Without an id, TypeORM's cache key is the SQL and its values, which tell scopes apart by themselves.
+
+const VARIANT = /#keepsake:[0-9a-f]{32}/;
+const REMOVED = "#keepsake:removed";
+/** The most that the cache table's `duration` column holds. */
+const LONGEST = 2 ** 31 - 1;
+
+function fingerprint(
+  dataSource: DataSource,
+  { filters, deleted, deletedIn, unrestricted }: Scope,
+): string | undefined {
+  if (filters.size === 0 && !deleted && deletedIn.length === 0 && !unrestricted) return undefined;
+  const settings = [...filters]
+    .map(([name, setting]) => JSON.stringify([name, setting && setting.key]))
+    .sort();
+  const relations = deletedIn.map(
+    ({ target, paths }) => dataSource.hasMetadata(target) && [dataSource.getMetadata(target).name, paths],
+  );
+  const text = JSON.stringify([settings, deleted, relations, unrestricted]);
+  return createHash("sha256").update(text).digest("hex").slice(0, 32);
+}
+
+function hasPolicies({ entityMetadatas }: DataSource): boolean {
+  return entityMetadatas.some((entity) => policies.has(entity));
+}
+
+/** Runs `load` under a cache id of the scope's own. A subquery may hide rows even where no alias of the builder does. */
+export async function withScopedCacheId<T>(builder: Builder, load: () => Promise<T>): Promise<T> {
+  const { connection, expressionMap } = builder;
+  const { cacheId } = expressionMap;
+  const scope =
+    VARIANT.test(cacheId) || !hasPolicies(connection) ? undefined : fingerprint(connection, scopeOf(builder));
+  if (!scope) return load();
+  expressionMap.cacheId = `${cacheId}#keepsake:${scope}`;
+  try {
+    return await load();
+  } finally {
+    expressionMap.cacheId = cacheId;
+  }
+}
+
+/** A cache cannot list an id's variants, so `remove(id)` notes its time, and older variants count as expired. */
+export function installCache(dataSource: DataSource): void {
+  const cache = dataSource.queryResultCache;
+  if (!cache) return;
+  const get = cache.getFromCache.bind(cache);
+  const remove = cache.remove.bind(cache);
+
+  // TypeORM's cache table takes a second connection to store what a read found, even where there is no replica. With
+  // more reads than connections, each would hold one and wait for another.
+  if (!(dataSource.options as { replication?: unknown }).replication) {
+    const store = cache.storeInCache.bind(cache);
+    cache.storeInCache = (options, saved, runner) =>
+      store(options, saved, runner && runnerView(runner, { getReplicationMode: () => "master" }));
+  }
+
+  cache.getFromCache = async (options, runner) => {
+    const entry = await get(options, runner);
+    if (!entry || !VARIANT.test(options.identifier ?? "")) return entry;
+    const identifier = options.identifier!.replace(VARIANT, "") + REMOVED;
+    const removal = await get({ identifier, query: identifier, duration: LONGEST }, runner);
+    return removal && Number(removal.time) >= Number(entry.time) ? { ...entry, time: 0, duration: 0 } : entry;
+  };
+
+  cache.remove = async (ids, runner) => {
+    await remove(ids, runner);
+    if (!hasPolicies(dataSource)) return;
+    const used = runner ?? dataSource.createQueryRunner();
+    try {
+      for (const id of ids) {
+        const entry = { identifier: id + REMOVED, query: id + REMOVED, duration: LONGEST, result: "[]" };
+        await cache.storeInCache({ ...entry, time: Date.now() }, await get(entry, used), used);
+      }
+    } finally {
+      if (!runner) await used.release();
+    }
+  };
+}

@@ -1,0 +1,66 @@
+// Adds the conditions of hidden rows to each join.
+import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
+import type { Scope } from "../../policy/scope";
+import {
+  requiredRules,
+  visibleEndSql,
+  visibleEndsSql,
+  visibleLinkSql,
+  visibleSql,
+} from "../../policy/visibility";
+import { allOf, junctionKeys } from "../../sql/names";
+import { stateOf, type Builder } from "../builder-state";
+
+/** Renders the joins with each one's condition narrowed to visible rows. */
+export function withJoinConditions(builder: Builder, scope: Scope, render: () => string): string {
+  const joins = builder.expressionMap.joinAttributes;
+  const given = joins.map((join) => join.condition);
+  try {
+    for (const join of joins) {
+      const visible = targetCondition(builder, join, scope);
+      if (visible) join.condition = join.condition ? `(${join.condition}) AND ${visible}` : visible;
+    }
+    return joins.reduce((sql, join) => withLinkCondition(builder, join, scope, sql), render());
+  } finally {
+    joins.forEach((join, index) => (join.condition = given[index]));
+  }
+}
+
+function targetCondition(builder: Builder, join: JoinAttribute, scope: Scope): string | undefined {
+  const { metadata, relation, alias } = join;
+  if (!metadata || alias.subQuery) return undefined;
+  const name = builder.escape(alias.name);
+  if (metadata.isJunction)
+    return allOf([visibleSql(metadata, name, scope), visibleEndsSql(metadata, name, scope, requiredRules)]);
+  // To load a to-one, TypeORM joins its owner, which the caller holds already and which may be hidden.
+  const via = stateOf(builder)?.via;
+  const isOwner =
+    !relation &&
+    via?.isWithJoinColumn &&
+    via.entityMetadata.target === metadata.target &&
+    !join.mapToProperty;
+  return visibleSql(metadata, name, scope, {
+    via: relation,
+    only: isOwner ? requiredRules : undefined,
+  });
+}
+
+/** TypeORM takes no condition for the junction of a many-to-many, so it goes into the SQL. */
+function withLinkCondition(builder: Builder, join: JoinAttribute, scope: Scope, sql: string): string {
+  const { relation } = join;
+  if (!relation?.junctionEntityMetadata) return sql;
+  const alias = builder.escape(join.junctionAlias);
+  const condition = allOf([
+    visibleLinkSql(relation.junctionEntityMetadata, alias, scope),
+    // Otherwise the link to a hidden row would yield a row of nulls.
+    join.direction === "LEFT" &&
+      visibleEndSql(relation.inverseEntityMetadata, junctionKeys(relation).target, alias, scope, {
+        via: relation,
+      }),
+  ]);
+  if (!condition) return sql;
+  const start = ` ${alias} ON `;
+  if (!sql.includes(start))
+    throw new Error(`typeorm-keepsake cannot find the join of ${alias} in TypeORM's SQL`);
+  return sql.replace(start, () => `${start}${condition} AND `);
+}

@@ -1,0 +1,167 @@
+import type { FindManyOptions, ObjectLiteral, QueryRunner } from "typeorm";
+import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
+import { policies } from "../../policy/policy";
+import type { Scope } from "../../policy/scope";
+import { visibleEndsSql, visibleSql } from "../../policy/visibility";
+import { hasPlaceholders } from "../../sql/bind";
+import { allOf } from "../../sql/names";
+import { mainEntity, scopeOf, setState, stateOf, type Builder, type BuilderClass } from "../builder-state";
+import { runnerView } from "../runner-view";
+import { rememberLoaded } from "../save/snapshots";
+import { withScopedCacheId } from "./cache";
+import { withJoinConditions } from "./joins";
+import { hiddenKeySelections, hideRelationIds, withOwnKeys, type Selecting } from "./relation-ids";
+import { keepOwnerOfHiddenTarget, withLockableJoins, withLockedTables } from "./required-joins";
+
+interface Results {
+  readonly raw: ObjectLiteral[];
+  readonly entities: ObjectLiteral[];
+}
+
+export interface SelectBuilder extends Selecting {
+  findOptions: FindManyOptions;
+  readonly relationMetadatas: readonly unknown[];
+  subQuery(): this;
+  getSql(): string;
+  join(...args: unknown[]): void;
+  createSelectExpression(): string;
+  createJoinExpression(): string;
+  createLockExpression(): string;
+  loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]>;
+  executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results>;
+}
+
+/** The `query` strategy pairs rows that are loaded already, by builders that it makes on the runner with this mark. */
+const PAIRING = Symbol("keepsake pairing scope");
+
+function isGoverned({ expressionMap }: Builder): boolean {
+  return expressionMap.aliases.some((alias) => alias.hasMetadata && policies.has(alias.metadata));
+}
+
+function readScope(builder: Builder): Scope {
+  const pairing = stateOf(builder)?.via
+    ? undefined
+    : (builder.queryRunner as { [PAIRING]?: Scope } | undefined)?.[PAIRING];
+  return pairing && !builder.expressionMap.subQuery ? pairing : scopeOf(builder);
+}
+
+function fromConditions(builder: Builder, scope: Scope): string | undefined {
+  const { aliases, mainAlias } = builder.expressionMap;
+  const conditions: (string | undefined)[] = [];
+  for (const from of aliases) {
+    if (from.type !== "from" || !from.hasMetadata) continue;
+    const alias = builder.escape(from.name);
+    const via = from.name === mainAlias?.name ? stateOf(builder)?.via : undefined;
+    conditions.push(visibleSql(from.metadata, alias, scope, { via }));
+    if (from.metadata.isJunction) conditions.push(visibleEndsSql(from.metadata, alias, scope));
+  }
+  return allOf(conditions);
+}
+
+/** Conditions are added while the SQL is built, so the order of the caller's calls does not matter. */
+export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<SelectBuilder> {
+  return class extends Below {
+    override createWhereExpression(): string {
+      const condition = isGoverned(this) && fromConditions(this, readScope(this));
+      if (!condition) return super.createWhereExpression();
+      const map = this.expressionMap;
+      const extra = map.extraAppendedAndWhereCondition;
+      map.extraAppendedAndWhereCondition = extra ? `(${extra}) AND ${condition}` : condition;
+      try {
+        return super.createWhereExpression();
+      } finally {
+        map.extraAppendedAndWhereCondition = extra;
+      }
+    }
+
+    override createJoinExpression(): string {
+      if (this.expressionMap.joinAttributes.length === 0 || !isGoverned(this))
+        return super.createJoinExpression();
+      const sql = withJoinConditions(this, readScope(this), () => super.createJoinExpression());
+      return withLockableJoins(this, sql);
+    }
+
+    override createLockExpression(): string {
+      if (!this.expressionMap.lockMode) return super.createLockExpression();
+      return withLockedTables(this, () => super.createLockExpression());
+    }
+
+    override createSelectExpression(): string {
+      const map = this.expressionMap;
+      // The clone that loads the rows of a page has lost `queryEntity`, and has the page's keys as its extra condition.
+      const loadsEntities = map.queryEntity || map.extraAppendedAndWhereCondition !== "";
+      if (!loadsEntities || map.relationIdAttributes.length === 0 || !isGoverned(this)) {
+        return super.createSelectExpression();
+      }
+      const { selects } = map;
+      map.selects = [...selects, ...hiddenKeySelections(this, readScope(this))];
+      try {
+        return super.createSelectExpression();
+      } finally {
+        map.selects = selects;
+      }
+    }
+
+    override join(...args: unknown[]): void {
+      super.join(...args);
+      keepOwnerOfHiddenTarget(this, this.expressionMap.joinAttributes.at(-1) as JoinAttribute);
+    }
+
+    /** Find options count a relation's rows in a subquery. */
+    override subQuery(): this {
+      const builder = super.subQuery();
+      if (this.findOptions.withDeleted && isGoverned(this)) {
+        setState(builder, { ...stateOf(builder), scope: scopeOf(this) });
+      }
+      return builder;
+    }
+
+    /** TypeORM pastes the `getSql()` of a subquery into the outer SQL, without its values. */
+    override getSql(): string {
+      const sql = this.expressionMap.subQuery ? this.getQuery() : "";
+      return hasPlaceholders(sql) ? sql : super.getSql();
+    }
+
+    override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
+      const { cacheId, relationIdAttributes } = this.expressionMap;
+      const loading = cacheId
+        ? withScopedCacheId(this, () => super.loadRawResults(runner))
+        : super.loadRawResults(runner);
+      return relationIdAttributes.length > 0 ? loading.then((rows) => withOwnKeys(this, rows)) : loading;
+    }
+
+    override executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results> {
+      const load = (): Promise<Results> =>
+        isGoverned(this)
+          ? loadEntities(this, runner, (used) => super.executeEntitiesAndRawResults(used))
+          : super.executeEntitiesAndRawResults(runner);
+      return this.expressionMap.cacheId ? withScopedCacheId(this, load) : load();
+    }
+  };
+}
+
+function loadEntities(
+  builder: SelectBuilder,
+  runner: QueryRunner,
+  load: (runner: QueryRunner) => Promise<Results>,
+): Promise<Results> {
+  const { expressionMap: map } = builder;
+  const scope = scopeOf(builder);
+  const byQuery = map.relationLoadStrategy === "query" && builder.relationMetadatas.length > 0;
+  if (byQuery && map.withDeleted) builder.findOptions = { ...builder.findOptions, withDeleted: true };
+
+  const loading = load(byQuery ? runnerView(runner, { [PAIRING]: { ...scope, lifts: "rows" } }) : runner);
+  // By now TypeORM has listed the `@RelationId` properties, and has not loaded them yet.
+  hideRelationIds(builder, scope);
+
+  const entity = mainEntity(builder);
+  const hasRelated = byQuery || map.joinAttributes.length > 0 || map.relationIdAttributes.length > 0;
+  const hasOrigin = scope.filters.size > 0 && entity !== undefined && entity.lazyRelations.length > 0;
+  if (entity && !scope.lifts && (hasRelated || hasOrigin || scope.deleted || scope.deletedIn.length > 0)) {
+    return loading.then((results) => {
+      rememberLoaded(entity, results.entities, scope);
+      return results;
+    });
+  }
+  return loading;
+}

@@ -1,0 +1,135 @@
+import type { QueryRunner, SaveOptions } from "typeorm";
+import type { Subject } from "typeorm/persistence/Subject";
+import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import { groupBy } from "../../group-by";
+import { policies } from "../../policy/policy";
+import type { Session } from "../../sql/session";
+import { runnerWithState, type Saving } from "../builder-state";
+import { settleHidden } from "./markers";
+import type { Plan } from "./plan";
+import { relatedList, relatedValue, replaceRelated } from "./snapshots";
+
+interface Executor {
+  hasExecutableOperations: boolean;
+  queryRunner: QueryRunner;
+  readonly allSubjects: Subject[];
+  insertSubjects: Subject[];
+  updateSubjects: Subject[];
+  recompute(): void;
+  execute(): Promise<void>;
+  executeInsertOperations(): Promise<void>;
+  executeUpdateOperations(): Promise<void>;
+}
+
+const Stock = SubjectExecutor as unknown as new (
+  runner: QueryRunner,
+  subjects: Subject[],
+  options?: SaveOptions,
+) => Executor;
+
+export const EXECUTOR_INTERNALS = ["recompute", "executeInsertOperations", "executeUpdateOperations"];
+
+/** TypeORM's constructor calls `recompute` before a subclass has its fields. */
+const plans = new WeakMap<Subject[], Plan>();
+
+/** TypeORM's executor, without the differences that the plan ignores. */
+export class PlanExecutor extends Stock {
+  private saving!: Saving;
+
+  constructor(
+    readonly plan: Plan,
+    options: SaveOptions | undefined,
+  ) {
+    super(plan.runner, (plans.set(plan.subjects, plan), plan.subjects), options);
+  }
+
+  run(session: Session): Promise<void> {
+    // The plan has refused hidden rows. One that this very save hides must still get its remaining statements.
+    this.saving = { session, scope: { ...this.plan.scope, lifts: "optional" } };
+    this.queryRunner = runnerWithState(session.runner, {
+      saving: this.saving,
+      scope: { ...this.plan.scope, deleted: true, lifts: "all" },
+    });
+    return this.execute();
+  }
+
+  override recompute(): void {
+    super.recompute();
+    const plan = plans.get(this.allSubjects)!;
+    for (const subject of this.allSubjects) {
+      dropIgnored(plan, subject);
+      settleHidden(plan, subject);
+    }
+    this.updateSubjects = this.updateSubjects.filter((subject) => subject.mustBeUpdated);
+    this.hasExecutableOperations = this.allSubjects.some(
+      (subject) =>
+        subject.mustBeInserted ||
+        subject.mustBeUpdated ||
+        subject.mustBeRemoved ||
+        subject.mustBeSoftRemoved ||
+        subject.mustBeRecovered,
+    );
+  }
+
+  override async executeInsertOperations(): Promise<void> {
+    const subjects = this.insertSubjects.filter((subject) => subject.entity);
+    for (const [entity, group] of subjects.length > 1
+      ? groupBy(subjects, (subject) => subject.metadata)
+      : []) {
+      for (const guard of policies.get(entity)?.guards ?? [])
+        await guard.prepare?.(
+          this.saving.session,
+          group.map((subject) => subject.entity!),
+        );
+    }
+    await super.executeInsertOperations();
+  }
+
+  /** One after the other, since each may take several statements, and may need a scope of its own. */
+  override async executeUpdateOperations(): Promise<void> {
+    const subjects = this.updateSubjects;
+    const { scope } = this.saving;
+    for (const subject of subjects) {
+      const showsDeleted = subject.insertedValueSet !== undefined || this.plan.isAdopted(subject);
+      this.saving.scope = showsDeleted ? { ...scope, deleted: true } : scope;
+      this.updateSubjects = [subject];
+      await withStoredParent(this.plan, subject, () => super.executeUpdateOperations());
+    }
+    this.saving.scope = scope;
+    this.updateSubjects = subjects;
+  }
+}
+
+/** TypeORM would take a hidden parent's null for a move to the root, and rewrite the tree's paths. */
+async function withStoredParent(plan: Plan, subject: Subject, update: () => Promise<void>): Promise<void> {
+  const { metadata, entity: row, databaseEntity } = subject;
+  const relation = metadata.treeParentRelation;
+  if (!relation || !row || !databaseEntity || !plan.ignored.get(subject)?.has(relation)) return update();
+  const given = relatedValue(relation, row);
+  const [stored = null] = relatedList(relation, relatedValue(relation, databaseEntity));
+  replaceRelated(relation, row, stored);
+  try {
+    await update();
+  } finally {
+    replaceRelated(relation, row, given);
+  }
+}
+
+function dropIgnored(plan: Plan, subject: Subject): void {
+  const ignored = plan.ignored.get(subject);
+  subject.changeMaps = subject.changeMaps.filter((change) => {
+    const { column, relation } = change;
+    if (column) return !ignored?.has(column);
+    const value: unknown = change.value;
+    if (!relation || (typeof value === "object" && relatedList(relation, value).length > 0)) return true;
+    if (ignored?.has(relation)) return false;
+    // Where the key is also a column, TypeORM writes null for a bare id.
+    if (typeof value !== "object") change.value = relation.ensureRelationIdMap(value);
+    return true;
+  });
+  if (!ignored) return;
+  subject.diffColumns = subject.diffColumns.filter((column) => !ignored.has(column));
+  subject.diffRelations = subject.diffRelations.filter((relation) =>
+    subject.changeMaps.some((change) => change.relation === relation),
+  );
+}

@@ -1,0 +1,45 @@
+// Turns the markers that a `save` changes into deletes and restores.
+import type { Subject } from "typeorm/persistence/Subject";
+import { managedColumns } from "../../policy/codec";
+import { softRowsOf } from "../../policy/policy";
+import { rowDeleted, rowOutside } from "../write/hidden-row";
+import type { Plan } from "./plan";
+import { wasDeleted } from "./snapshots";
+
+/** Refuses to save a hidden row, and turns a marker that the caller set or cleared into a deletion or a restore. */
+export function planMarkers(plan: Plan): void {
+  for (const [subject, { deleted, outside }] of plan.stored) {
+    const { metadata: entity } = subject;
+    const row = subject.entity!;
+    if (plan.roots.has(subject)) {
+      if (outside) throw rowOutside(entity);
+      if (deleted && !plan.scope.deleted && !plan.isAdopted(subject)) throw rowDeleted(entity);
+    }
+
+    const soft = softRowsOf(entity);
+    const asked = soft?.isDeleted(row);
+    if (!soft || asked === undefined || (!asked && !deleted)) continue;
+    for (const column of [soft.marker, ...(managedColumns.get(soft.marker)?.companions ?? [])])
+      plan.ignore(subject, column);
+    // The row was deleted or restored since this copy was loaded.
+    const isStale = asked === wasDeleted(row) && !(plan.roots.has(subject) && !asked);
+    if (asked === deleted || isStale || !subject.canBeUpdated || plan.isAdopted(subject)) continue;
+    if (outside) throw rowOutside(entity);
+    if (asked) plan.marked.push({ entity, row, marker: soft.marker.getEntityValue(row) });
+    else if (plan.scope.deleted) plan.unmarked.push({ entity, row, marker: soft.marker.getEntityValue(row) });
+    else throw rowDeleted(entity);
+  }
+}
+
+/** A hidden row that a cascade reaches is left alone, unless the caller changed it. */
+export function settleHidden(plan: Plan, subject: Subject): void {
+  const stored = plan.stored.get(subject);
+  const deleted = stored?.deleted && !plan.scope.deleted && !plan.isAdopted(subject);
+  if (!stored || !subject.canBeUpdated || !(deleted || stored.outside)) return;
+  const byDeletion = softRowsOf(subject.metadata)?.changedColumns ?? [];
+  const isChanged = subject.changeMaps.some(
+    ({ column }) => !column || (column.isUpdate && !byDeletion.includes(column)),
+  );
+  if (isChanged) throw stored.outside ? rowOutside(subject.metadata) : rowDeleted(subject.metadata);
+  subject.changeMaps = [];
+}

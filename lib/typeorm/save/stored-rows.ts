@@ -1,0 +1,79 @@
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { flag } from "../../dialect/contracts/rows";
+import { softRowsOf } from "../../policy/policy";
+import { UNHIDDEN, type Scope } from "../../policy/scope";
+import { requiredRules, scopeRules, visibleSql } from "../../policy/visibility";
+import { chunks, distinctKeys, idText, keyConditions, keyOf } from "../../sql/keys";
+import { setState } from "../builder-state";
+
+/** A row as the database has it, hidden or not. */
+export interface StoredRow {
+  readonly row: ObjectLiteral;
+  readonly deleted: boolean;
+  /** Outside a restriction or a filter. */
+  readonly outside: boolean;
+  /** Outside a required filter. */
+  readonly foreign: boolean;
+}
+
+export interface StoredRowsQuery {
+  /** What `outside` and `foreign` are judged by. */
+  readonly scope: Scope;
+  /** The relations to load the ids of. */
+  readonly relations?: readonly string[];
+  /** The scope to load under. By default nothing is hidden. */
+  readonly view?: Scope;
+  /** By default all that are selected by default. */
+  readonly columns?: readonly ColumnMetadata[];
+  readonly lock?: boolean;
+}
+
+const ALIAS = "keepsake_stored";
+
+/** The stored rows of some entity objects, by `idText`. No listener is called. */
+export async function loadStored(
+  runner: QueryRunner,
+  entity: EntityMetadata,
+  objects: readonly unknown[],
+  { scope, relations = [], view = UNHIDDEN, columns, lock }: StoredRowsQuery,
+): Promise<Map<string, StoredRow>> {
+  const { connection, primaryColumns } = entity;
+  const alias = connection.driver.escape(ALIAS);
+  const states = {
+    live: softRowsOf(entity)?.liveSql(alias),
+    inside: visibleSql(entity, alias, scope, { only: scopeRules }),
+    ours: visibleSql(entity, alias, scope, { only: requiredRules }),
+  };
+  const keys = distinctKeys(objects.map((object) => keyOf(entity, object) ?? [null]));
+  const found = new Map<string, StoredRow>();
+
+  // TypeORM loads relation ids with one OR per row.
+  for (const condition of chunks(keys).flatMap((chunk) => keyConditions(primaryColumns, chunk))) {
+    const builder = setState(connection.createQueryBuilder(entity.target, ALIAS, runner), { scope: view });
+    if (columns)
+      builder.select([...primaryColumns, ...columns].map((column) => `${ALIAS}.${column.propertyPath}`));
+    for (const [name, sql] of Object.entries(states))
+      if (sql) builder.addSelect(flag(sql), `keepsake_${name}`);
+    if (view === UNHIDDEN) builder.withDeleted();
+    if (lock) builder.setLock("pessimistic_write");
+    const { entities, raw } = await builder
+      .loadAllRelationIds({ relations: [...relations], disableMixedMap: true })
+      .where(condition(alias))
+      .cache(false)
+      .callListeners(false)
+      .getRawAndEntities<ObjectLiteral>();
+
+    entities.forEach((row, index) => {
+      const fails = (name: keyof typeof states): boolean =>
+        Number(raw[index]?.[`keepsake_${name}`] ?? 1) === 0;
+      found.set(idText(entity, row) ?? "", {
+        row,
+        deleted: fails("live"),
+        outside: fails("inside"),
+        foreign: fails("ours"),
+      });
+    });
+  }
+  return found;
+}

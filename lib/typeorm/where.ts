@@ -1,0 +1,231 @@
+// Find conditions as SQL that needs no join.
+import { InstanceChecker, type EntityMetadata, type FindOperator, type ObjectLiteral } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
+import type { Subject } from "../errors";
+import { managedColumns } from "../policy/codec";
+import { softRowsOf } from "../policy/policy";
+import { bind, bindAll } from "../sql/bind";
+import { keyOf, stored } from "../sql/keys";
+import { columnSql, joinSql, junctionKeys, subjectOf, tableSql } from "../sql/names";
+import type { Builder } from "./builder-state";
+import { withBoundValues } from "./placeholders";
+
+export interface WhereRules {
+  readonly nullMeansIsNull: boolean;
+  refuse(subject: Subject, cause: string, fix: string): Error;
+}
+
+/** One condition on one column, or on the rows of a relation. */
+export type Term =
+  | { readonly column: ColumnMetadata; readonly value: unknown; readonly path: string }
+  | { readonly relation: RelationMetadata; readonly where: unknown };
+
+interface WhereBuilder extends Builder {
+  buildWhere(where: unknown, metadata: EntityMetadata, alias: string): string;
+}
+
+const NUMERIC =
+  /^(tiny|small|medium|big|unsigned big )?int(eger|[248])?$|^(dec|numeric|float|double|real|fixed)/;
+const TEXT = /char|text|enum/;
+const NUMBER = /^\s*[-+]?(\d+\.?\d*|\.\d+)\s*$/;
+const SCRATCH = "keepsake_row";
+
+const typeOf = (column: ColumnMetadata): string =>
+  column.entityMetadata.connection.driver.normalizeType(column);
+
+export function isTextColumn(column: ColumnMetadata): boolean {
+  return TEXT.test(typeOf(column));
+}
+
+/** Find conditions as self-contained SQL on `alias`, which is escaped. It needs no join, so it fits any statement. */
+export function whereSql(
+  entity: EntityMetadata,
+  where: unknown,
+  alias: string,
+  rules: WhereRules,
+  depth = 0,
+): string {
+  if (Array.isArray(where) && where.length > 0) {
+    return `(${where.map((item) => whereSql(entity, item, alias, rules, depth)).join(" OR ")})`;
+  }
+  const terms = termsOf(entity, where, rules).map((term) =>
+    "column" in term
+      ? termSql(entity, term, alias, rules)
+      : relationSql(term.relation, term.where, alias, rules, depth),
+  );
+  return `(${terms.join(" AND ")})`;
+}
+
+/** Flattens embeddeds, and conditions on a to-one's key. Refuses whatever would match more than it says. */
+export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRules, prefix = ""): Term[] {
+  const entries = typeof where === "object" && where !== null ? Object.entries(where as ObjectLiteral) : [];
+  if (entries.length === 0) {
+    throw rules.refuse(
+      { entity: entity.name, property: prefix.slice(0, -1) },
+      "the criteria are empty",
+      "Give a condition",
+    );
+  }
+  // Not `flatMap`, which is slow: this runs for each filter of each query.
+  const terms = entries.map(([key, value]: [string, unknown]): Term[] => {
+    const path = prefix + key;
+    const subject = { entity: entity.name, property: path };
+    if (value === undefined)
+      throw rules.refuse(
+        subject,
+        "the value to match is undefined",
+        "Give a value, or leave the property out",
+      );
+    if (value === null && !prefix && isUnmarked(entity, where, path)) return [];
+    if (value === null && !rules.nullMeansIsNull)
+      throw rules.refuse(subject, "the value to match is null", "Use IsNull()");
+
+    const column = entity.findColumnWithPropertyPathStrict(path);
+    const relation = entity.findRelationWithPropertyPath(path);
+    if (relation) return keyTerms(relation, value, rules) ?? [{ relation, where: value }];
+    if (column) return [{ column, value, path }];
+    if (entity.findEmbeddedWithPropertyPath(path)) return termsOf(entity, value, rules, `${path}.`);
+    throw rules.refuse(
+      subject,
+      "the entity has no such property",
+      "Name a column, an embedded or a relation",
+    );
+  });
+  return terms.length === 1 ? terms[0]! : terms.flat();
+}
+
+/** A loaded entity that is given as criteria holds nulls in the columns that soft delete added to it. */
+function isUnmarked(entity: EntityMetadata, where: unknown, path: string): boolean {
+  const isLoaded =
+    typeof entity.target === "function" && where instanceof entity.target && keyOf(entity, where);
+  const columns = isLoaded ? softRowsOf(entity)?.changedColumns : undefined;
+  return columns?.some(({ propertyPath }) => propertyPath === path) ?? false;
+}
+
+function keyTerms(relation: RelationMetadata, value: unknown, rules: WhereRules): Term[] | undefined {
+  const { joinColumns, inverseEntityMetadata: target, propertyPath: path } = relation;
+  if (!relation.isWithJoinColumn || Array.isArray(value)) return undefined;
+  const isBare = typeof value !== "object" || value === null || InstanceChecker.isFindOperator(value);
+  if (isBare || target.ensureEntityIdMap(value) !== value)
+    return joinColumns.map((column) => ({ column, value, path }));
+
+  // An entity stands for its key.
+  const isEntity = typeof target.target === "function" && value instanceof target.target;
+  const terms = termsOf(target, (isEntity && relation.getRelationIdMap(value)) || value, rules).map(
+    (term) => {
+      const column =
+        "column" in term && joinColumns.find(({ referencedColumn }) => referencedColumn === term.column);
+      return column ? { column, value: term.value, path: column.propertyPath } : undefined;
+    },
+  );
+  return terms.every((term) => term !== undefined) ? terms : undefined;
+}
+
+function termSql(
+  entity: EntityMetadata,
+  { column, value }: Extract<Term, { column: unknown }>,
+  alias: string,
+  rules: WhereRules,
+): string {
+  if (value === null) return `${columnSql(column, alias)} IS NULL`;
+  const operator = InstanceChecker.isFindOperator(value) ? (value as FindOperator<unknown>) : undefined;
+  if (!managedColumns.has(column) && !column.isVirtualProperty) {
+    if (!operator) return inSql(column, alias, [value], rules);
+    if (operator.type === "equal" && !operator.child) return inSql(column, alias, [operator.value], rules);
+    if (operator.type === "in") return inSql(column, alias, operator.value as unknown[], rules);
+  }
+  return builderSql(entity, column, value, alias, rules);
+}
+
+/** That the column holds one of the entity values. */
+export function inSql(
+  column: ColumnMetadata,
+  alias: string,
+  values: readonly unknown[],
+  rules: WhereRules,
+): string {
+  const type = typeOf(column);
+  const isNumeric = NUMERIC.test(type) && !column.isArray;
+  const matchable: unknown[] = [];
+  for (const given of values) {
+    if (given === undefined)
+      throw rules.refuse(subjectOf(column), "the value to match is undefined", "Give a value");
+    // MySQL would compare "1 OR x" as 1, and any text as 0.
+    if (isNumeric && !column.transformer && typeof given === "string" && !NUMBER.test(given)) continue;
+    const value = stored(column, given);
+    const isObject =
+      typeof value === "object" && value !== null && !(value instanceof Date || value instanceof Uint8Array);
+    if (isObject && !column.isArray) {
+      throw rules.refuse(
+        subjectOf(column),
+        "the value to match is an object or a list",
+        "Give one value, or use In()",
+      );
+    }
+    const isScalar = typeof value === "number" || typeof value === "boolean";
+    matchable.push(isScalar && TEXT.test(type) ? String(value) : value);
+  }
+  if (matchable.length === 0) return "1 = 0";
+  const sql = columnSql(column, alias);
+  return matchable.length === 1 ? `${sql} = ${bind(matchable[0])}` : `${sql} IN (${bindAll(matchable)})`;
+}
+
+/** Any other operator, and our own column types, as `find` would render them. */
+function builderSql(
+  entity: EntityMetadata,
+  column: ColumnMetadata,
+  value: unknown,
+  alias: string,
+  rules: WhereRules,
+): string {
+  // A key that is no property takes the operators of the column that it points to.
+  const like = (column.isVirtual && column.referencedColumn) || column;
+  const owner = like === column ? entity : like.entityMetadata;
+  const builder = owner.connection.createQueryBuilder(owner.target, SCRATCH) as unknown as WhereBuilder;
+  // TypeORM applies a transformer to the operator itself.
+  const copy = InstanceChecker.isFindOperator(value) ? copyOperator(value) : value;
+  const where = like.propertyPath.split(".").reduceRight((inner, key) => ({ [key]: inner }), copy);
+  const sql = builder.replacePropertyNamesForTheWholeQuery(builder.buildWhere(where, owner, SCRATCH));
+  const parameters = builder.getParameters();
+  if (Object.values(parameters).includes(undefined)) {
+    throw rules.refuse(subjectOf(column), "the value to match is undefined", "Give a value");
+  }
+  const own = (): string => columnSql(column, alias);
+  return withBoundValues(sql, parameters)
+    .replaceAll(columnSql(like, builder.escape(SCRATCH)), own)
+    .replaceAll(`${SCRATCH}.${like.propertyPath}`, own)
+    .replaceAll(builder.escape(SCRATCH), () => alias);
+}
+
+function copyOperator(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(copyOperator);
+  if (!InstanceChecker.isFindOperator(value)) return value;
+  const copy = Object.create(Object.getPrototypeOf(value) as object) as object;
+  return Object.assign(copy, value, { _value: copyOperator(Reflect.get(value, "_value")) });
+}
+
+function relationSql(
+  relation: RelationMetadata,
+  where: unknown,
+  alias: string,
+  rules: WhereRules,
+  depth: number,
+): string {
+  const target = relation.inverseEntityMetadata;
+  const related = `keepsake_related${depth}`;
+  const condition = whereSql(target, where, related, rules, depth + 1);
+  let from = `${tableSql(target)} ${related}`;
+  let on: string;
+  if (relation.isManyToMany) {
+    const link = `keepsake_link${depth}`;
+    const keys = junctionKeys(relation);
+    from += ` JOIN ${tableSql(relation.junctionEntityMetadata!)} ${link} ON ${joinSql(keys.target, link, related)}`;
+    on = joinSql(keys.own, link, alias);
+  } else if (relation.isWithJoinColumn) {
+    on = joinSql(relation.joinColumns, alias, related);
+  } else {
+    on = joinSql(relation.inverseRelation!.joinColumns, related, alias);
+  }
+  return `EXISTS (SELECT 1 FROM ${from} WHERE ${on} AND ${condition})`;
+}

@@ -1,0 +1,19 @@
+import { UpdateValuesMissingError, type EntityMetadata, type ObjectLiteral } from "typeorm";
+import { UNHIDDEN } from "../../policy/scope";
+import { tableSql } from "../../sql/names";
+import { setState } from "../builder-state";
+import { withBoundValues } from "../placeholders";
+
+/** The SET clause of TypeORM's own UPDATE for these values, which also bumps the version and the update times. */
+export function assignmentsSql(entity: EntityMetadata, values: ObjectLiteral): string | undefined {
+  const builder = setState(entity.connection.createQueryBuilder(), { scope: UNHIDDEN })
+    .update(entity.target)
+    .set(values);
+  try {
+    const sql = builder.getQuery();
+    return withBoundValues(sql.slice(`UPDATE ${tableSql(entity)} SET `.length), builder.getParameters());
+  } catch (error) {
+    if (error instanceof UpdateValuesMissingError) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,109 @@
+// What each write builder does around its statement: scope, guards, session.
+import type { QueryRunner } from "typeorm";
+import type { Step } from "../../policy/policy";
+import { UNHIDDEN, type Scope } from "../../policy/scope";
+import { requiredRules, visibleEndsSql, visibleSql, type RuleChoice } from "../../policy/visibility";
+import { allOf, ownName } from "../../sql/names";
+import type { Selection } from "../../sql/selection";
+import { atomically, withRunner, type Session, type Transaction } from "../../sql/session";
+import { mainEntity, runnerWithState, scopeOf, stateOf, type Builder } from "../builder-state";
+
+export interface WriteBuilder<Result> extends Builder {
+  execute(): Promise<Result>;
+}
+
+export interface Criteria extends Builder {
+  createOrderByExpression?(): string;
+  createLimitExpression?(): string;
+}
+
+/** `save` turns listeners off for the statements of its own rows. Its others keep a tree's paths, hidden rows' too. */
+export function writeScope(builder: Builder): Scope {
+  const saving = stateOf(builder)?.saving;
+  if (!saving) return scopeOf(builder);
+  return builder.expressionMap.callListeners ? UNHIDDEN : saving.scope;
+}
+
+/** The rows that an UPDATE or a DELETE may touch. A link to a deleted row can still be removed on purpose. */
+export function writableSql(builder: Builder, scope: Scope, only?: RuleChoice): string | undefined {
+  const entity = mainEntity(builder)!;
+  const alias = ownName(entity);
+  const ends = entity.isJunction && visibleEndsSql(entity, alias, scope, requiredRules);
+  return allOf([visibleSql(entity, alias, scope, { only }), ends]);
+}
+
+/** Keeps our condition from TypeORM, which would rewrite any bare word in it that is a property's name. */
+export function withCondition(builder: Builder, condition: string | undefined, render: () => string): string {
+  if (!condition) return render();
+  const token = "keepsake__condition__";
+  const map = builder.expressionMap;
+  const extra = map.extraAppendedAndWhereCondition;
+  map.extraAppendedAndWhereCondition = extra ? `(${extra}) AND ${token}` : token;
+  try {
+    return render().replace(token, () => condition);
+  } finally {
+    map.extraAppendedAndWhereCondition = extra;
+  }
+}
+
+/** The rows that the builder's own clauses pick, among those that meet `condition`. */
+export function selectionOf(builder: Criteria, condition: string | undefined): Selection {
+  const rewrite = (sql: string | undefined = ""): string =>
+    sql && builder.replacePropertyNamesForTheWholeQuery(sql);
+  const own = rewrite(builder.createWhereExpression().replace(/^ WHERE /, ""));
+  const limit = builder.createLimitExpression?.();
+  return {
+    conditions: [allOf([own && `(${own})`, condition]) ?? "1 = 1"],
+    prefix: builder.createCteExpression(),
+    suffix: limit && rewrite(builder.createOrderByExpression?.()) + limit,
+    parameters: builder.getParameters(),
+  };
+}
+
+/** Runs in the session of the builder's `save`, or in one of its own. */
+export function inSession<T>(
+  builder: Builder,
+  runner: QueryRunner | undefined,
+  transaction: Transaction,
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
+  const saving = stateOf(builder)?.saving;
+  return saving
+    ? work(saving.session)
+    : atomically({ connection: builder.connection, queryRunner: runner }, transaction, work);
+}
+
+export function runSteps(
+  session: Session,
+  steps: readonly Step[],
+  send: () => Promise<number>,
+): Promise<number> {
+  return steps.reduceRight<typeof send>((next, step) => () => step(session, next), send)();
+}
+
+/** For work that calls the listeners itself, so as to check the values that they leave. */
+export function onBuildersRunner<T>(builder: Builder, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+  if (!builder.expressionMap.useTransaction) return withRunner(builder, work);
+  return atomically(builder, "write", (session) => work(session.runner));
+}
+
+/** TypeORM's own `execute`, without listeners. It reloads generated values of rows that may be hidden by now. */
+export async function sendQuietly<T>(
+  builder: Builder,
+  runner: QueryRunner,
+  execute: () => Promise<T>,
+): Promise<T> {
+  const { queryRunner, expressionMap: map } = builder;
+  const { callListeners, useTransaction } = map;
+  // A row that the statement skips may be another tenant's.
+  const maySkip = !stateOf(builder)?.saving && (map.queryType !== "insert" || map.onIgnore);
+  const scope: Scope = maySkip ? { ...scopeOf(builder), deleted: true, lifts: "optional" } : UNHIDDEN;
+  builder.queryRunner = runnerWithState(runner, { scope });
+  Object.assign(map, { callListeners: false, useTransaction: false });
+  try {
+    return await execute();
+  } finally {
+    builder.queryRunner = queryRunner;
+    Object.assign(map, { callListeners, useTransaction });
+  }
+}
