@@ -1,7 +1,8 @@
 // Finds the DataSource that a file exports.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { InstanceChecker, type DataSource } from "typeorm";
+import { InstanceChecker } from "typeorm";
+import type { DataSource } from "typeorm";
 import { dialectOf } from "../dialect";
 import { disarm } from "../typeorm";
 import { importProjectFile } from "./importer";

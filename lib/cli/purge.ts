@@ -1,5 +1,6 @@
 import { SingleBar } from "cli-progress";
-import { DateTime, type Duration } from "luxon";
+import { DateTime } from "luxon";
+import type { Duration } from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
 import { counted } from "../doctor/finding";
 import { FilterError } from "../errors";

@@ -1,5 +1,6 @@
 // A declared filter or restriction, as a rule of the policy.
-import { InstanceChecker, type EntityMetadata, type ObjectLiteral } from "typeorm";
+import { InstanceChecker } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { FilterError, type Subject } from "../errors";
 import type { Rule } from "../policy/policy";

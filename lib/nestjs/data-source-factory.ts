@@ -1,4 +1,5 @@
-import { DataSource, type DataSourceOptions } from "typeorm";
+import { DataSource } from "typeorm";
+import type { DataSourceOptions } from "typeorm";
 import type { KeepsakeOptions } from "../bootstrap/options";
 import { withKeepsake } from "../bootstrap/with-keepsake";
 import { MappingError } from "../errors";

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from "node:http";
-import { Catch, HttpException, Logger, type ArgumentsHost } from "@nestjs/common";
+import { Catch, HttpException, Logger } from "@nestjs/common";
+import type { ArgumentsHost } from "@nestjs/common";
 import { BaseExceptionFilter } from "@nestjs/core";
 import { FilterError, KeepsakeError, RestrictedDeleteError, UnreadableRowError } from "../errors";
 

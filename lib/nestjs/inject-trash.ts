@@ -1,6 +1,8 @@
-import { Inject, type Provider } from "@nestjs/common";
+import { Inject } from "@nestjs/common";
+import type { Provider } from "@nestjs/common";
 import { getDataSourceToken } from "@nestjs/typeorm";
-import { InstanceChecker, type DataSource } from "typeorm";
+import { InstanceChecker } from "typeorm";
+import type { DataSource } from "typeorm";
 import { MappingError } from "../errors";
 import { trash } from "../soft-delete/trash";
 import { isFromFactory } from "./data-source-factory";

@@ -1,4 +1,5 @@
-import { Duration, type DateTime, type Zone } from "luxon";
+import { Duration } from "luxon";
+import type { DateTime, Zone } from "luxon";
 import { isDateTime } from "../time/clock/date-times";
 import { nameOf } from "../time/clock/zone-names";
 import { isZone } from "../time/codecs/zone";

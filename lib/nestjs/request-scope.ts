@@ -2,7 +2,8 @@ import { AsyncResource } from "node:async_hooks";
 import { Readable } from "node:stream";
 import { StreamableFile } from "@nestjs/common";
 import type { CallHandler, ExecutionContext, NestInterceptor } from "@nestjs/common";
-import { Observable, type Subscriber } from "rxjs";
+import { Observable } from "rxjs";
+import type { Subscriber } from "rxjs";
 import { Slot } from "../context";
 import { withFilters, type FilterSettings } from "../filter/scopes";
 

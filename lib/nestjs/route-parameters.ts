@@ -1,4 +1,5 @@
-import { MetadataScanner, type ModulesContainer } from "@nestjs/core";
+import { MetadataScanner } from "@nestjs/core";
+import type { ModulesContainer } from "@nestjs/core";
 import { ParseDateTimePipe } from "./parse-date-time-pipe";
 
 /** Where Nest's parameter decorators keep their pipes. */

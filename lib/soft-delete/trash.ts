@@ -1,13 +1,13 @@
 import type { DateTime } from "luxon";
-import {
-  InstanceChecker,
-  type DataSource,
-  type EntityManager,
-  type EntityMetadata,
-  type EntityTarget,
-  type FindManyOptions,
-  type FindOptionsWhere,
-  type ObjectLiteral,
+import { InstanceChecker } from "typeorm";
+import type {
+  DataSource,
+  EntityManager,
+  EntityMetadata,
+  EntityTarget,
+  FindManyOptions,
+  FindOptionsWhere,
+  ObjectLiteral,
 } from "typeorm";
 import { InvalidValueError, type Blocker } from "../errors";
 import { unless } from "../sql/names";

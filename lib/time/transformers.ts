@@ -1,4 +1,5 @@
-import { InstanceChecker, type ValueTransformer } from "typeorm";
+import { InstanceChecker } from "typeorm";
+import type { ValueTransformer } from "typeorm";
 import { postgres } from "../dialect/postgres";
 import { isAbsent } from "../sql/stored-value";
 import { refusal, toDateTime } from "./clock/parse";

@@ -5,8 +5,8 @@ import {
   RelationQueryBuilder,
   SelectQueryBuilder,
   UpdateQueryBuilder,
-  type DataSource,
 } from "typeorm";
+import type { DataSource } from "typeorm";
 import { SoftDeleteQueryBuilder } from "typeorm/query-builder/SoftDeleteQueryBuilder";
 
 /* eslint-disable @typescript-eslint/no-explicit-any */

@@ -1,14 +1,12 @@
 // The methods of an EntityManager that do not go through a builder of ours.
-import {
-  DeleteResult,
-  InstanceChecker,
-  UpdateResult,
-  type DataSource,
-  type EntityManager,
-  type EntityMetadata,
-  type EntityTarget,
-  type ObjectLiteral,
-  type SaveOptions,
+import { DeleteResult, InstanceChecker, UpdateResult } from "typeorm";
+import type {
+  DataSource,
+  EntityManager,
+  EntityMetadata,
+  EntityTarget,
+  ObjectLiteral,
+  SaveOptions,
 } from "typeorm";
 import { policies, softRowsOf } from "../policy/policy";
 import type { GivenEntity } from "./save/given-entities";

@@ -1,5 +1,6 @@
 // Find conditions as SQL that needs no join.
-import { InstanceChecker, type EntityMetadata, type FindOperator, type ObjectLiteral } from "typeorm";
+import { InstanceChecker } from "typeorm";
+import type { EntityMetadata, FindOperator, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "../errors";

@@ -1,4 +1,5 @@
-import { DateTime, Duration, type DurationLikeObject } from "luxon";
+import { DateTime, Duration } from "luxon";
+import type { DurationLikeObject } from "luxon";
 import { InvalidValueError } from "../../errors";
 import type { Table } from "../model";
 

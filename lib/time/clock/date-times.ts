@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { DateTime, Settings, type Zone } from "luxon";
+import { DateTime, Settings } from "luxon";
+import type { Zone } from "luxon";
 import { hiddenField } from "../../hidden-field";
 import { calendarOf } from "./calendar";
 import { offsetAt } from "./offsets";

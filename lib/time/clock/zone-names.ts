@@ -1,4 +1,5 @@
-import { FixedOffsetZone, IANAZone, type Zone } from "luxon";
+import { FixedOffsetZone, IANAZone } from "luxon";
+import type { Zone } from "luxon";
 import { readOffset } from "./wall-text";
 
 export const UTC: Zone = FixedOffsetZone.utcInstance;

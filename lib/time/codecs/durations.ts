@@ -1,4 +1,5 @@
-import { Duration, type DurationLikeObject } from "luxon";
+import { Duration } from "luxon";
+import type { DurationLikeObject } from "luxon";
 import type { TimeDialect } from "../../dialect/contracts/time";
 import type { ValueCodec } from "../../policy/codec";
 import { shown, type Refuse } from "../clock/parse";

@@ -1,4 +1,5 @@
-import { getMetadataArgsStorage, type ColumnOptions } from "typeorm";
+import { getMetadataArgsStorage } from "typeorm";
+import type { ColumnOptions } from "typeorm";
 import type { ColumnMetadataArgs } from "typeorm/metadata-args/ColumnMetadataArgs";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { MappingDraft } from "./build";

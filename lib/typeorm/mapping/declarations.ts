@@ -1,4 +1,5 @@
-import { getMetadataArgsStorage, type ColumnType, type EntityMetadata, type ValueTransformer } from "typeorm";
+import { getMetadataArgsStorage } from "typeorm";
+import type { ColumnType, EntityMetadata, ValueTransformer } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { familyOf, rootOf } from "../../sql/names";
 

@@ -1,6 +1,7 @@
 // Routes a managed column's accessors through its codec.
 import { isDeepStrictEqual } from "node:util";
-import { InstanceChecker, type ObjectLiteral } from "typeorm";
+import { InstanceChecker } from "typeorm";
+import type { ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { RelationIdLoader } from "typeorm/query-builder/RelationIdLoader";
 import { hiddenField } from "../../hidden-field";

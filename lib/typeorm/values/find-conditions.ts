@@ -1,4 +1,5 @@
-import { Equal, InstanceChecker, type EntityMetadata, type FindOperator, type ObjectLiteral } from "typeorm";
+import { Equal, InstanceChecker } from "typeorm";
+import type { EntityMetadata, FindOperator, ObjectLiteral } from "typeorm";
 import { managedEntities, type Comparison, type ValueCodec } from "../../policy/codec";
 import { isAbsent, Stored } from "../../sql/stored-value";
 

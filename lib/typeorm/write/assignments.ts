@@ -1,4 +1,5 @@
-import { UpdateValuesMissingError, type EntityMetadata, type ObjectLiteral } from "typeorm";
+import { UpdateValuesMissingError } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { UNHIDDEN } from "../../policy/scope";
 import { tableSql } from "../../sql/names";
 import { setState } from "../builder-state";

@@ -1,4 +1,5 @@
-import { DeleteResult, UpdateResult, type EntityMetadata, type ObjectLiteral } from "typeorm";
+import { DeleteResult, UpdateResult } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { InvalidValueError } from "../../errors";
 import { linkEntities } from "../../policy/link-entities";
 import { softRowsOf, type RowPolicy, type SoftRows } from "../../policy/policy";

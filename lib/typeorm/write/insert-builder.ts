@@ -1,4 +1,5 @@
-import { InsertResult, type EntityMetadata, type ObjectLiteral, type QueryRunner } from "typeorm";
+import { InsertResult } from "typeorm";
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { BroadcasterResult } from "typeorm/subscriber/BroadcasterResult";
 import { isIdle, type Insertion, type RowPolicy } from "../../policy/policy";

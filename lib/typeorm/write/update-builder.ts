@@ -1,4 +1,5 @@
-import { UpdateResult, type EntityMetadata, type ObjectLiteral } from "typeorm";
+import { UpdateResult } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { managedColumns } from "../../policy/codec";
 import { isIdle, type RowPolicy, type Step, type Update } from "../../policy/policy";
