@@ -46,6 +46,7 @@ function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
     const softDelete = softDeleteMapping(dataSource, {
       now: () => options().now?.() ?? DateTime.utc(),
       actor: () => options().actor?.() ?? undefined,
+      multiPrimary: () => options().multiPrimary === true,
     });
     return [
       softDelete.columns,

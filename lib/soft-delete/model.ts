@@ -24,6 +24,8 @@ export interface Marker {
 export interface Settings {
   now(): DateTime;
   actor(): string | undefined;
+  /** Whether several nodes of a cluster take writes. */
+  multiPrimary(): boolean;
 }
 
 /** A table, with the keys that lead to it and from it. Under single-table inheritance, `entity` is the root. */

@@ -1,0 +1,3 @@
+import type { SchemaDialect } from "../contracts/schema";
+
+export const schema: SchemaDialect = {};

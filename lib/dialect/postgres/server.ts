@@ -1,0 +1,3 @@
+import type { ServerDialect } from "../contracts/server";
+
+export const server: ServerDialect = {};

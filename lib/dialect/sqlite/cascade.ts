@@ -1,0 +1,3 @@
+import type { CascadeDialect } from "../contracts/cascade";
+
+export const cascade: CascadeDialect = {};

@@ -1,0 +1,3 @@
+import type { ValueDialect } from "../contracts/values";
+
+export const values: ValueDialect = {};

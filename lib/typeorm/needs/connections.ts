@@ -1,0 +1,2 @@
+export { driverZones, installPin } from "../pin";
+export type { Pin } from "../pin/pin";

@@ -1,0 +1,1 @@
+export { buildMetadata, connect, disarm, importFile } from "../inspect";

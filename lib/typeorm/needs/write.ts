@@ -1,0 +1,1 @@
+export { assignmentsSql } from "../write/assignments";
