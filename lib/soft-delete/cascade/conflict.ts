@@ -1,5 +1,7 @@
 // Names the unique key that a restore clashes on.
-import { driverError } from "../../dialect/contracts/rows";
+import type { EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { driverError, type DriverError } from "../../dialect/contracts/rows";
 import { RestoreConflictError } from "../../errors";
 import { propertyOf } from "../../sql/names";
 import type { Session } from "../../sql/session";
@@ -17,14 +19,7 @@ export async function explainingConflict<T>(
     const cause = driverError(error);
     if (!session.dialect.isUniqueViolation(cause)) throw error;
 
-    // SQLite names the columns, and the others name the index.
-    const message = String(cause.message);
-    const keys = [...entity.indices.filter((index) => index.isUnique), ...entity.uniques];
-    const key =
-      keys.find(({ name }) => message.includes(name)) ??
-      keys.find(({ columns }) =>
-        message.endsWith(columns.map((column) => `${entity.tableName}.${column.databaseName}`).join(", ")),
-      );
+    const key = clashingKey(entity, cause);
     const properties = key?.columns.filter((column) => column.isInsert).map(propertyOf);
     throw new RestoreConflictError(
       { entity: entity.name, property: properties?.join(", ") },
@@ -33,4 +28,18 @@ export async function explainingConflict<T>(
       { cause: error },
     );
   }
+}
+
+/** MySQL quotes the value before the index, and the value may hold anything. SQLite names the columns instead. */
+function clashingKey(entity: EntityMetadata, error: DriverError): { columns: ColumnMetadata[] } | undefined {
+  const { constraint } = error as { constraint?: string };
+  const message = String(error.message);
+  const { tableName } = entity;
+  const keys = [...entity.indices.filter((index) => index.isUnique), ...entity.uniques];
+  return keys.find(
+    ({ name, columns }) =>
+      name === constraint ||
+      [`'${name}'`, `'${tableName}.${name}'`].some((quoted) => message.endsWith(` ${quoted}`)) ||
+      message.endsWith(`: ${columns.map((column) => `${tableName}.${column.databaseName}`).join(", ")}`),
+  );
 }

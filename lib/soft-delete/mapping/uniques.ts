@@ -2,14 +2,15 @@ import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
 import { describeProblem } from "../../errors";
-import { familyOf, propertyOf, rootOf } from "../../sql/names";
+import { familyOf, propertyOf } from "../../sql/names";
 import {
   addColumn,
   addIndex,
-  dropOneToOneUnique,
-  holdersOf,
+  dropPlainUniques,
   inherits,
   manageGeneratedColumn,
+  manageLiveIndexes,
+  notesAbout,
   type BuiltMapping,
 } from "../../typeorm";
 import type { Marker, Table } from "../model";
@@ -43,17 +44,23 @@ export function applyLiveKeys(mapping: BuiltMapping, table: Table): Columns[] {
     ...new Map<string, LiveKey>([...implied, ...declared].map((key) => [namesOf(key.columns), key])).values(),
   ];
 
-  for (const relation of entity.ownerOneToOneRelations) {
-    if (keys.some(({ columns }) => namesOf(columns) === namesOf(relation.joinColumns)))
-      dropOneToOneUnique(entity, relation);
-  }
-  const flag =
-    keys.length > 0 && !dialectOf(entity.connection).partialIndexes ? addLiveFlag(entity, marker) : undefined;
+  if (keys.length === 0) return [];
+
+  manageLiveIndexes(entity);
+  for (const { columns } of keys) if (!isConstrainedTo(table, columns)) dropPlainUniques(entity, columns);
+  const flag = dialectOf(entity.connection).partialIndexes ? undefined : addLiveFlag(entity, marker);
   for (const { columns, name } of keys) {
     if (flag) addIndex(entity, [...columns, flag], { name, unique: true });
     else addIndex(entity, columns, { name, unique: true, where: marker.liveSql(undefined) });
   }
   return keys.map(({ columns }) => columns);
+}
+
+/** The database wants the columns that a foreign key points to unique among all rows. */
+function isConstrainedTo({ children, junctions }: Table, columns: Columns): boolean {
+  return [...children, ...junctions].some(
+    ({ constrained, referenced }) => constrained && namesOf(referenced) === namesOf(columns),
+  );
 }
 
 function addLiveFlag(entity: EntityMetadata, marker: Marker): ColumnMetadata {
@@ -64,8 +71,8 @@ function addLiveFlag(entity: EntityMetadata, marker: Marker): ColumnMetadata {
 }
 
 function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey[] {
-  return notesOf(mapping.notes, "unique-live").flatMap((note) => {
-    if (!holdersOf(mapping.entities, note).some((holder) => rootOf(holder) === entity)) return [];
+  const notes = notesAbout(mapping.notes, entity);
+  return notesOf(notes, "unique-live").flatMap((note) => {
     const { properties, name } = note.declaration;
     const report = (cause: string, fix: string, property?: string): never[] => {
       mapping.report({ entity: entity.name, property, cause, fix });
@@ -74,7 +81,7 @@ function declaredKeys(mapping: BuiltMapping, { entity, marker }: Table): LiveKey
     if (!Array.isArray(properties) || properties.length === 0)
       return report("@UniqueLive names no property", 'Give a list, as in @UniqueLive(["email"])');
     // A marker that was refused has been reported.
-    if (!marker && !nearestNote(notesOf(mapping.notes, "soft-delete"), entity.target))
+    if (!marker && !nearestNote(notesOf(notes, "soft-delete"), entity.target))
       return report(
         "@UniqueLive is on an entity that has no marker",
         "Add @SoftDelete(), or use @Unique",

@@ -69,30 +69,63 @@ export function inherits(inheritor: Target, target: Target): boolean {
   );
 }
 
+/** The target, and all that it inherits from. */
+export function lineageOf(target: Target): Target[] {
+  if (typeof target !== "function") return [target];
+  const lineage: Target[] = [target];
+  let base = Object.getPrototypeOf(target.prototype ?? {}) as object | null;
+  for (; base; base = Object.getPrototypeOf(base) as object | null) lineage.push(base.constructor);
+  return lineage;
+}
+
+/** The classes whose declarations are about the entity: its own, its bases and those that it embeds. */
+function sourcesOf({ target, allEmbeddeds }: EntityMetadata): Set<Target> {
+  return new Set([target, ...allEmbeddeds.map(({ type }) => type)].flatMap(lineageOf));
+}
+
+/** Groups a list once, however often it is asked: start-up must not cost entities times declarations. */
+function indexBy<Item>(
+  keysOf: (item: Item) => Iterable<Target>,
+): (list: readonly Item[], key: Target) => Item[] {
+  const indexes = new WeakMap<readonly Item[], Map<Target, Item[]>>();
+  return (list, wanted) => {
+    let index = indexes.get(list);
+    if (!index) {
+      indexes.set(list, (index = new Map<Target, Item[]>()));
+      for (const item of list)
+        for (const key of keysOf(item)) if (!index.get(key)?.push(item)) index.set(key, [item]);
+    }
+    return index.get(wanted) ?? [];
+  };
+}
+
+const entitiesWith = indexBy(sourcesOf);
+const notesOn = indexBy<Note>(({ target }) => [target]);
+
+/** The entities that a note is about, or that embed the class it is about. */
+export function holdersOf(entities: readonly EntityMetadata[], { target }: Note): readonly EntityMetadata[] {
+  return entitiesWith(entities, target);
+}
+
+/** The notes about any entity of a table. */
+export function notesAbout(notes: readonly Note[], root: EntityMetadata): Note[] {
+  const sources = new Set(familyOf(root).flatMap((entity) => [...sourcesOf(entity)]));
+  return [...sources].flatMap((source) => notesOn(notes, source));
+}
+
 /** The relations that a note on a property is about, in every entity that has them. */
-export function relationsOf(
-  entities: readonly EntityMetadata[],
-  { target, property }: Note,
-): RelationMetadata[] {
+export function relationsOf(entities: readonly EntityMetadata[], note: Note): RelationMetadata[] {
+  const { target, property } = note;
   const isDeclaredOn = (entity: EntityMetadata, { embeddedMetadata }: RelationMetadata): boolean =>
     embeddedMetadata
       ? inherits(embeddedMetadata.type, target)
       : familyOf(rootOf(entity)).some((member) => inherits(member.target, target));
-  return [
-    ...new Set(
-      entities.flatMap((entity) =>
-        entity.relations.filter(
-          (relation) => relation.propertyName === property && isDeclaredOn(entity, relation),
-        ),
+  const relations = holdersOf(entities, note)
+    .flatMap((holder) => familyOf(rootOf(holder)))
+    .flatMap((entity) =>
+      entity.relations.filter(
+        (relation) => relation.propertyName === property && isDeclaredOn(entity, relation),
       ),
-    ),
-  ];
-}
-
-/** The entities that a note is about, or that embed the class it is about. */
-export function holdersOf(entities: readonly EntityMetadata[], { target }: Note): EntityMetadata[] {
-  return entities.filter(
-    (entity) =>
-      inherits(entity.target, target) || entity.allEmbeddeds.some(({ type }) => inherits(type, target)),
-  );
+    );
+  return [...new Set(relations)];
 }

@@ -6,9 +6,12 @@ export {
   declareNote,
   holdersOf,
   inherits,
+  lineageOf,
+  notesAbout,
   pendingColumn,
   relationsOf,
 } from "../mapping/declarations";
 export type { Declaration, Note, Target } from "../mapping/declarations";
 export { decorate } from "../mapping/entity-schema";
 export { manageGeneratedColumn } from "../mapping/generated-column";
+export { dropPlainUniques, manageLiveIndexes } from "../mapping/live-indexes";
