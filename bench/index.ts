@@ -1,6 +1,6 @@
 import "reflect-metadata";
-import { execFileSync } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { execFileSync, execSync } from "node:child_process";
+import { existsSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { Argument, Option, program } from "commander";
 import { databaseUrl, newDatabaseName, withConnection } from "../spec/support/admin";
@@ -10,12 +10,25 @@ import { serverUrl, stopServers } from "../spec/support/servers";
 import { chart } from "./chart";
 import type { Database, Dataset } from "./job";
 import { jobs } from "./jobs";
+import { delayingProxy } from "./proxy";
 import { race } from "./race";
 import type { Result } from "./race";
 import { table } from "./report";
 
-async function runOn(type: ServerName, names: string[], quick?: boolean): Promise<Result[]> {
+const QUICK = { starts: 1, warmUps: 0, rounds: 1 };
+/** Waiting outweighs what V8 makes of the code. */
+const FEW_ROUNDS = { starts: 1, warmUps: 5, rounds: 10 };
+
+interface Options {
+  readonly databases?: string;
+  readonly chart?: string;
+  readonly quick?: boolean;
+  readonly latency?: boolean;
+}
+
+async function runOn(type: ServerName, names: string[], { quick, latency }: Options): Promise<Result[]> {
   const url = await serverUrl(type);
+  const proxy = latency ? await delayingProxy(url, 1) : undefined;
   const administer = (sql: string) => withConnection(type, url, (query) => query(sql));
   const [{ version }] = await administer("SELECT version() AS version");
   console.log(`\n== ${type}: ${version}`);
@@ -24,7 +37,7 @@ async function runOn(type: ServerName, names: string[], quick?: boolean): Promis
   const databaseOf = async (dataset: Dataset): Promise<Database> => {
     const known = created.get(dataset);
     const name = known ?? newDatabaseName();
-    const database = { type, url: databaseUrl(url, name) };
+    const database = { type, url: databaseUrl(proxy?.url ?? url, name) };
     if (known) return database;
     await administer(`CREATE DATABASE ${name}`);
     created.set(dataset, name);
@@ -36,20 +49,26 @@ async function runOn(type: ServerName, names: string[], quick?: boolean): Promis
   try {
     for (const name of names) {
       console.log(`\n${name}: ${jobs[name]!.title}`);
-      const raced = await race(name, databaseOf, quick);
+      const raced = await race(name, databaseOf, quick ? QUICK : latency ? FEW_ROUNDS : {});
       console.log(table(raced));
       results.push(...raced);
     }
   } finally {
+    proxy?.close();
     for (const name of created.values()) await administer(`DROP DATABASE ${name}`);
   }
   return results;
 }
 
-async function main(chosen: string[], options: { databases?: string; chart?: string; quick?: boolean }) {
+async function main(chosen: string[], options: Options) {
   if (options.databases) process.env.DATABASES = options.databases;
   const servers = selectedDatabases().filter(isServer);
   if (servers.length === 0) program.error(`The benchmark needs a server.\n${omissionReport()}`);
+
+  const names = chosen.length > 0 ? chosen : options.latency ? ["everyday"] : Object.keys(jobs);
+  for (const cwd of names.flatMap((name) => jobs[name]!.packages ?? [])) {
+    if (!existsSync(`${cwd}/node_modules`)) execSync("npm ci --ignore-scripts", { cwd, stdio: "inherit" });
+  }
 
   // What users run is tsc's output. That of tsx reaches every import through a getter.
   execFileSync(process.execPath, [require.resolve("typescript/lib/tsc.js"), "-p", __dirname], {
@@ -62,7 +81,7 @@ async function main(chosen: string[], options: { databases?: string; chart?: str
   const results = new Map<ServerName, Result[]>();
   for (const type of servers) {
     try {
-      results.set(type, await runOn(type, chosen.length > 0 ? chosen : Object.keys(jobs), options.quick));
+      results.set(type, await runOn(type, names, options));
     } finally {
       await stopServers();
     }
@@ -78,6 +97,7 @@ void program
     new Option("--databases <names>", "of mysql, mariadb and postgres, with commas").env("DATABASES"),
   )
   .option("--chart <file>", "also draws the ratios that have a target, as SVG")
+  .option("--latency", "adds 1 ms to each round trip, through a proxy on loopback")
   .option("--quick", "one cold round of each: checks the rows, but the times mean little")
   .action(main)
   .parseAsync();

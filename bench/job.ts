@@ -1,5 +1,6 @@
-import { DataSource } from "typeorm";
+import { DataSource, SimpleConsoleLogger } from "typeorm";
 import { withKeepsake } from "../lib";
+import type { KeepsakeOptions } from "../lib";
 
 export interface Database {
   readonly type: "mysql" | "mariadb" | "postgres";
@@ -11,6 +12,8 @@ export type Dataset = (database: Database) => Promise<void>;
 
 /** Only `run` is timed. `check` throws unless it gave the right rows. */
 export interface Step<Result = any> {
+  /** How many requests one run makes, if statements are to be counted for each. */
+  readonly calls?: number;
   run(): Promise<Result>;
   check(result: Result): unknown;
 }
@@ -27,8 +30,10 @@ export interface Job {
   readonly label?: string;
   /** The first is the one being judged: each ratio is its time over another's. */
   readonly contenders: Record<string, Contender>;
-  /** The highest ratio that is wanted, by contender. */
-  readonly targets?: Record<string, number>;
+  /** The highest ratio that is wanted, by contender: for all steps, or by step. */
+  readonly targets?: Record<string, number | Record<string, number>>;
+  /** A folder with packages that only this job needs. */
+  readonly packages?: string;
   /** How many times the processes are started afresh: no two get the same code from V8. */
   readonly starts?: number;
   readonly warmUps: number;
@@ -37,12 +42,24 @@ export interface Job {
   readonly watchesHeap?: boolean;
 }
 
-export function stock(database: Database, entities: Function[] = []) {
-  return new DataSource({ ...database, entities }).initialize();
+/** The statements that TypeORM has sent from this process. */
+export const sent = { statements: 0 };
+
+class CountingLogger extends SimpleConsoleLogger {
+  override logQuery() {
+    sent.statements++;
+  }
 }
 
-export function keepsake(database: Database, entities: Function[]) {
-  return withKeepsake(new DataSource({ ...database, entities }), { timeZone: "UTC" }).initialize();
+const create = (database: Database, entities: Function[]) =>
+  new DataSource({ ...database, entities, logger: new CountingLogger() });
+
+export function stock(database: Database, entities: Function[] = []) {
+  return create(database, entities).initialize();
+}
+
+export function keepsake(database: Database, entities: Function[], options?: Partial<KeepsakeOptions>) {
+  return withKeepsake(create(database, entities), { timeZone: "UTC", ...options }).initialize();
 }
 
 /** Raw SQL for all three servers: `"name"` quotes an identifier, and `?` is a parameter. */

@@ -1,7 +1,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
-import type { Database, Dataset } from "./job";
+import type { Database, Dataset, Job } from "./job";
 import { jobs } from "./jobs";
 import type { Round, Sample } from "./worker";
 
@@ -37,14 +37,9 @@ function startWorker(job: string, contender: string, database: Database) {
 export async function race(
   name: string,
   databaseOf: (dataset: Dataset) => Promise<Database>,
-  quick = false,
+  pace: Partial<Pick<Job, "starts" | "warmUps" | "rounds">>,
 ): Promise<Result[]> {
-  const {
-    contenders,
-    starts = 1,
-    warmUps,
-    rounds,
-  } = { ...jobs[name]!, ...(quick && { starts: 1, warmUps: 0, rounds: 1 }) };
+  const { contenders, starts = 1, warmUps, rounds } = { ...jobs[name]!, ...pace };
   const played = new Map(Object.keys(contenders).map((contender) => [contender, [] as Round[]]));
 
   for (let start = 0; start < starts; start++) {
@@ -89,6 +84,7 @@ function summarize(job: string, played: Map<string, Round[]>): Result[] {
         ms: median(samples.map(({ ms }) => ms)),
         cpuMs: median(samples.map(({ cpuMs }) => cpuMs)),
         heapMb: heaps.length > 0 ? Math.max(...heaps) : undefined,
+        statements: samples.at(-1)!.statements,
         ratio: rounds === judged ? undefined : median(ratios),
       };
     }),

@@ -1,4 +1,5 @@
 import "reflect-metadata";
+import { sent } from "./job";
 import type { Database, Step } from "./job";
 import { jobs } from "./jobs";
 
@@ -8,6 +9,8 @@ export interface Sample {
   readonly cpuMs: number;
   /** The highest that the heap rose above its start, garbage included. */
   readonly heapMb?: number;
+  /** For each request. */
+  readonly statements?: number;
 }
 
 /** By step. */
@@ -20,6 +23,7 @@ async function measure(step: Step, watchesHeap = false): Promise<Sample> {
   let peak = heapBefore;
   const watch = watchesHeap ? setInterval(() => (peak = Math.max(peak, heap())), 10) : undefined;
 
+  sent.statements = 0;
   const cpuBefore = process.cpuUsage();
   const start = performance.now();
   const result = await step.run();
@@ -28,8 +32,9 @@ async function measure(step: Step, watchesHeap = false): Promise<Sample> {
 
   clearInterval(watch);
   const heapMb = watchesHeap ? (Math.max(peak, heap()) - heapBefore) / 1e6 : undefined;
+  const statements = step.calls && sent.statements / step.calls;
   await step.check(result);
-  return { ms, cpuMs: (user + system) / 1000, heapMb };
+  return { ms, cpuMs: (user + system) / 1000, heapMb, statements };
 }
 
 // One contender. It plays a round for each message, and any failure ends the process.

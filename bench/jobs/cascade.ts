@@ -134,7 +134,7 @@ export const cascadeJobs: Record<string, Job> = {
       ...againstHand(small, 100),
       "by hand, no deletion id": contender(plain, 100, byHand("deletedAt")),
     },
-    targets: { "by hand, same tables": 1.5, "by hand, no deletion id": 1.5 },
+    targets: { "by hand, same tables": 1.2 },
     warmUps: 1,
     rounds: 6,
     watchesHeap: true,

@@ -1,8 +1,17 @@
 import type { Job } from "../job";
 import { cascadeJobs } from "./cascade";
-import { insert } from "./insert";
+import { everyday, mikroOrm, multiPrimary } from "./everyday";
 import { instants, zoned } from "./load";
 import { tenant, undecorated } from "./single-rows";
 
 /** The jobs that write much come last, since a server goes on cleaning up after them. */
-export const jobs: Record<string, Job> = { instants, zoned, tenant, undecorated, insert, ...cascadeJobs };
+export const jobs: Record<string, Job> = {
+  everyday,
+  mikroOrm,
+  multiPrimary,
+  instants,
+  zoned,
+  tenant,
+  undecorated,
+  ...cascadeJobs,
+};

@@ -91,7 +91,7 @@ export const instants: Job = {
     "stock Date": contender(stock, dates),
     "Luxon by hand": contender(stock, transformedInstants, utc),
   },
-  targets: { "stock Date": 1.8 },
+  targets: { "stock Date": 1.5 },
   warmUps: 1,
   rounds: 6,
   watchesHeap: true,
@@ -105,5 +105,5 @@ export const zoned: Job = {
     keepsake: contender(keepsake, ourZoned, zoneOf),
     "stock Date": contender(stock, dates),
   },
-  targets: { "stock Date": 2.5 },
+  targets: { "stock Date": 1.5 },
 };

@@ -46,14 +46,8 @@ class DeleteDateBase {
   @DeleteDateColumn() deletedAt!: Date | null;
 }
 
-class PlainBase {
-  @Column({ type: Date, nullable: true }) deletedAt!: Date | null;
-}
-
 export const ours = entitiesOver(KeepsakeBase);
 export const theirs = entitiesOver(DeleteDateBase);
-/** TypeORM inserts these fastest: it would read a `@DeleteDateColumn` back. */
-export const plainest = entitiesOver(PlainBase);
 
 async function fill(manager: EntityManager, teams: number) {
   const rows = (count: number, row: (id: number) => string) =>
