@@ -3,6 +3,7 @@ import type { DataSource } from "typeorm";
 import { dialectOf } from "../dialect";
 import { MappingError } from "../errors";
 import { filterMapping } from "../filter/mapping";
+import { forgetRisks, risksOf } from "../policy/risks";
 import { softDeleteMapping } from "../soft-delete/mapping";
 import { installTime, timeMapping, valueLayers } from "../time";
 import {
@@ -43,6 +44,7 @@ function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
   installBuilders(dataSource, builders);
   installRows(dataSource);
   extendMapping(dataSource, async () => {
+    forgetRisks(dataSource);
     const softDelete = softDeleteMapping(dataSource, {
       now: () => options().now?.() ?? DateTime.utc(),
       actor: () => options().actor?.() ?? undefined,
@@ -56,4 +58,11 @@ function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
       rowMapping,
     ];
   });
+
+  const initialize = dataSource.initialize.bind(dataSource);
+  dataSource.initialize = async () => {
+    await initialize();
+    await risksOf(dataSource);
+    return dataSource;
+  };
 }

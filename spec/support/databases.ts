@@ -13,6 +13,7 @@ export type { DatabaseName };
 export type OpenOptions = Record<string, unknown> & { keepsake?: Partial<KeepsakeOptions> | false };
 
 const statementLogs = new WeakMap<DataSource, string[][]>();
+const warningLogs = new WeakMap<DataSource, string[]>();
 
 /** One server under test. It hands out empty databases, and drops them when the suite or test that asked ends. */
 export class TestDatabase {
@@ -44,13 +45,15 @@ export class TestDatabase {
   /** A DataSource that is not initialized yet, on a new database unless the options name one. */
   async create({ keepsake, ...options }: OpenOptions): Promise<DataSource> {
     const logs: string[][] = [];
+    const warnings: string[] = [];
     const dataSource = new DataSource({
       ...(options.type ? {} : await this.emptyDatabase()),
       synchronize: true,
-      logger: recordingLogger(logs),
+      logger: recordingLogger(logs, warnings),
       ...options,
     } as DataSourceOptions);
     statementLogs.set(dataSource, logs);
+    warningLogs.set(dataSource, warnings);
     this.defer(async () => dataSource.isInitialized && dataSource.destroy());
     return keepsake === false ? dataSource : withKeepsake(dataSource, { timeZone: "UTC", ...keepsake });
   }
@@ -134,6 +137,11 @@ export async function statementsOf(dataSource: DataSource, work: () => Promise<u
   return statements;
 }
 
+/** What the DataSource's logger was warned of so far. */
+export function warningsOf(dataSource: DataSource): string[] {
+  return [...warningLogs.get(dataSource)!];
+}
+
 /** Raw SQL written once for all databases: `"name"` quotes an identifier, and `?` is a parameter. */
 export function raw<Row = Record<string, unknown>>(
   source: Pick<DataSource, "query" | "driver">,
@@ -157,7 +165,7 @@ export async function rejection(work: Promise<unknown> | (() => unknown)): Promi
   throw new Error("Expected a rejection");
 }
 
-function recordingLogger(logs: string[][]): Logger {
+function recordingLogger(logs: string[][], warnings: string[]): Logger {
   const ignore = () => undefined;
   return {
     logQuery(query, parameters) {
@@ -168,6 +176,8 @@ function recordingLogger(logs: string[][]): Logger {
     logQuerySlow: ignore,
     logSchemaBuild: ignore,
     logMigration: ignore,
-    log: ignore,
+    log(level, message) {
+      if (level === "warn") warnings.push(String(message));
+    },
   };
 }
