@@ -1,4 +1,4 @@
-import { inherits, type Note, type Target } from "../../typeorm";
+import { lineageOf, notesOn, type Note, type Target } from "../../typeorm";
 import type { Declarations, Declared } from "../declarations";
 
 export function notesOf<Kind extends keyof Declarations>(
@@ -10,6 +10,5 @@ export function notesOf<Kind extends keyof Declarations>(
 
 /** The note on the class itself, or else on its nearest base class. */
 export function nearestNote<N extends Note>(notes: readonly N[], target: Target): N | undefined {
-  const inherited = notes.filter((note) => inherits(target, note.target));
-  return inherited.find((note) => inherited.every((other) => inherits(note.target, other.target)));
+  return lineageOf(target).flatMap((source) => notesOn(notes, source))[0] as N | undefined;
 }

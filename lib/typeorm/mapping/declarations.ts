@@ -100,7 +100,8 @@ function indexBy<Item>(
 }
 
 const entitiesWith = indexBy(sourcesOf);
-const notesOn = indexBy<Note>(({ target }) => [target]);
+/** The notes on the target itself. */
+export const notesOn = indexBy<Note>(({ target }) => [target]);
 
 /** The entities that a note is about, or that embed the class it is about. */
 export function holdersOf(entities: readonly EntityMetadata[], { target }: Note): readonly EntityMetadata[] {

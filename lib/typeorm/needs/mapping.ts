@@ -8,6 +8,7 @@ export {
   inherits,
   lineageOf,
   notesAbout,
+  notesOn,
   pendingColumn,
   relationsOf,
 } from "../mapping/declarations";
