@@ -1,4 +1,5 @@
-// Compares the types in dist/ with the reports in .ci/api/. With --update, rewrites the reports.
+// Compares the types in dist/ with the reports in .ci/api/, and fails on a public member without JSDoc.
+// With --update, rewrites the reports.
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
@@ -37,7 +38,10 @@ for (const [name, entry] of Object.entries({ main: "dist/index.d.ts", nestjs: "d
         reportTempFolder,
         includeForgottenExports: true,
       },
-      messages: { compilerMessageReporting: { default: { logLevel: "error" } } },
+      messages: {
+        compilerMessageReporting: { default: { logLevel: "error" } },
+        extractorMessageReporting: { "ae-undocumented": { logLevel: "error", addToApiReportFile: false } },
+      },
     },
   });
   const { succeeded } = Extractor.invoke(config, { localBuild: update, printApiReportDiff: !update });
