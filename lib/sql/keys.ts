@@ -4,7 +4,10 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../dialect";
 import { bind, bindAll } from "./bind";
 import { columnSql } from "./names";
+import { stored } from "./stored-form";
 import { asSent } from "./stored-value";
+
+export { stored };
 
 /** The stored values of some columns of one row. */
 export type Key = readonly unknown[];
@@ -21,16 +24,13 @@ export function chunks<T>(items: readonly T[], size = ALTERNATIVES_PER_STATEMENT
   return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
 }
 
-export function stored(column: ColumnMetadata, value: unknown): unknown {
-  return column.entityMetadata.connection.driver.preparePersistentValue(value, column);
-}
-
-/** Equal for keys that name the same row. */
+/** Equal for the same stored forms. A collation may take more keys for equal: see `equality.ts`. */
 export function keyText(key: Key): string {
   return JSON.stringify(
     key.map((given) => {
       const value = asSent(given);
       if (value instanceof Uint8Array) return Buffer.from(value).toString("hex");
+      if (typeof value === "boolean") return String(Number(value));
       return value instanceof Date ? value.getTime() : String(value);
     }),
   );

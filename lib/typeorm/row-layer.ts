@@ -18,6 +18,7 @@ import { installCache } from "./read/cache";
 import { installRelationLoader } from "./read/relation-loader";
 import { selectBuilder } from "./read/select-builder";
 import { EXECUTOR_INTERNALS } from "./save/executor";
+import { comparingBuilder, installStoredForms } from "./stored-forms";
 import { deleteBuilder } from "./write/delete-builder";
 import { insertBuilder } from "./write/insert-builder";
 import { relationBuilder } from "./write/relation-builder";
@@ -25,7 +26,8 @@ import { updateBuilder } from "./write/update-builder";
 
 /** The subclasses see TypeORM's protected members through interfaces of their own. */
 export const rowLayer: BuilderLayer = (below) => {
-  const stateful = (kind: keyof BuilderClasses): never => statefulBuilder(below[kind] as never) as never;
+  const stateful = (kind: keyof BuilderClasses): never =>
+    statefulBuilder(comparingBuilder(below[kind] as never)) as never;
   return {
     Select: selectBuilder(stateful("Select")),
     Insert: insertBuilder(stateful("Insert")),
@@ -40,6 +42,7 @@ export const rowLayer: BuilderLayer = (below) => {
 export function installRows(dataSource: DataSource): void {
   checkInternals(dataSource);
   installPlaceholders(dataSource.driver);
+  installStoredForms(dataSource.driver);
   installManagers(dataSource);
   installRelationLoader(dataSource);
   installCache(dataSource);
@@ -62,6 +65,7 @@ function checkInternals(dataSource: DataSource): void {
   requireInternals(SelectQueryBuilder.prototype, "SelectQueryBuilder", [
     ...select,
     "buildWhere",
+    "getWherePredicateCondition",
     "buildEscapedEntityColumnSelects",
     "loadRawResults",
     "executeEntitiesAndRawResults",

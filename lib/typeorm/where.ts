@@ -9,8 +9,10 @@ import { softRowsOf } from "../policy/policy";
 import { bind, bindAll } from "../sql/bind";
 import { keyOf, stored } from "../sql/keys";
 import { columnSql, joinSql, junctionKeys, subjectOf, tableSql } from "../sql/names";
+import { transformed } from "../sql/stored-form";
 import type { Builder } from "./builder-state";
 import { withBoundValues } from "./placeholders";
+import { isSpelled, matchable } from "./stored-forms";
 
 export interface WhereRules {
   readonly nullMeansIsNull: boolean;
@@ -26,10 +28,7 @@ interface WhereBuilder extends Builder {
   buildWhere(where: unknown, metadata: EntityMetadata, alias: string): string;
 }
 
-const NUMERIC =
-  /^(tiny|small|medium|big|unsigned big )?int(eger|[248])?$|^(dec|numeric|float|double|real|fixed)/;
 const TEXT = /char|text|enum/;
-const NUMBER = /^\s*[-+]?(\d+\.?\d*|\.\d+)\s*$/;
 const SCRATCH = "keepsake_row";
 
 const typeOf = (column: ColumnMetadata): string =>
@@ -146,30 +145,26 @@ export function inSql(
   values: readonly unknown[],
   rules: WhereRules,
 ): string {
-  const type = typeOf(column);
-  const isNumeric = NUMERIC.test(type) && !column.isArray;
-  const matchable: unknown[] = [];
-  for (const given of values) {
-    if (given === undefined)
-      throw rules.refuse(subjectOf(column), "the value to match is undefined", "Give a value");
-    // MySQL would compare "1 OR x" as 1, and any text as 0.
-    if (isNumeric && !column.transformer && typeof given === "string" && !NUMBER.test(given)) continue;
-    const value = stored(column, given);
-    const isObject =
-      typeof value === "object" && value !== null && !(value instanceof Date || value instanceof Uint8Array);
-    if (isObject && !column.isArray) {
-      throw rules.refuse(
-        subjectOf(column),
-        "the value to match is an object or a list",
-        "Give one value, or use In()",
-      );
-    }
-    const isScalar = typeof value === "number" || typeof value === "boolean";
-    matchable.push(isScalar && TEXT.test(type) ? String(value) : value);
-  }
-  if (matchable.length === 0) return "1 = 0";
+  const refuse = (cause: string, fix: string): Error => rules.refuse(subjectOf(column), cause, fix);
+  if (values.includes(undefined)) throw refuse("the value to match is undefined", "Give a value");
+  const forms = isSpelled(column)
+    ? matchable(
+        column,
+        values.map((given) => transformed(column, given)),
+        ({ expected }) => refuse(`the value to match is not ${expected}`, `Give ${expected}`),
+      )
+    : values.map((given) => stored(column, given));
+  if (!column.isArray && forms.some(isObject))
+    throw refuse("the value to match is an object or a list", "Give one value, or use In()");
+  if (forms.length === 0) return "1 = 0";
   const sql = columnSql(column, alias);
-  return matchable.length === 1 ? `${sql} = ${bind(matchable[0])}` : `${sql} IN (${bindAll(matchable)})`;
+  return forms.length === 1 ? `${sql} = ${bind(forms[0])}` : `${sql} IN (${bindAll(forms)})`;
+}
+
+function isObject(value: unknown): boolean {
+  return (
+    typeof value === "object" && value !== null && !(value instanceof Date || value instanceof Uint8Array)
+  );
 }
 
 /** Any other operator, and our own column types, as `find` would render them. */
