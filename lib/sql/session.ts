@@ -14,6 +14,7 @@ let savepoints = 0;
 /** Our statements on one connection, for one atomic operation. */
 export class Session {
   readonly dialect: Dialect;
+  runningHook: string | undefined;
   private savepoint: string | undefined;
   private readonly deferred: (() => Promise<unknown>)[] = [];
 
@@ -57,6 +58,16 @@ export class Session {
   /** Runs when the operation's other statements are through. */
   defer(work: () => Promise<unknown>): void {
     this.deferred.push(work);
+  }
+
+  /** Calls a subscriber, so that a refusal can name it. */
+  async hook(name: string, call: () => unknown): Promise<void> {
+    this.runningHook = name;
+    try {
+      await call();
+    } finally {
+      this.runningHook = undefined;
+    }
   }
 
   async perform<T>(work: (session: Session) => Promise<T>): Promise<T> {
