@@ -1,6 +1,7 @@
 import type { Zone } from "luxon";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { TimeKind } from "../declaration";
+import type { EpochUnit } from "../epoch-codec";
 import type { Storage } from "./layout";
 
 export interface TimeColumnDescription {
@@ -9,6 +10,8 @@ export interface TimeColumnDescription {
   readonly storage: Storage | undefined;
   /** The zone of the wall time that the server is sent: UTC, the zone of `NORMALIZE`, or a TIMESTAMP's session. */
   readonly zone: Zone | undefined;
+  /** For a `bigint` of Unix time. */
+  readonly epoch?: EpochUnit | undefined;
   readonly offsetColumn: ColumnMetadata | undefined;
   readonly zoneColumn: ColumnMetadata | undefined;
 }

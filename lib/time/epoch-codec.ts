@@ -1,0 +1,87 @@
+import type { DateTime } from "luxon";
+import type { Comparison, ValueCodec } from "../policy/codec";
+import { dateTimeAt, isDateTime, microsOf } from "./clock/date-times";
+import { isZoned, shown, takeApart, toDateTime, type Refuse } from "./clock/parse";
+import { FIRST_MILLI, LAST_MILLI } from "./clock/wall-text";
+import { UTC } from "./clock/zone-names";
+
+/** The milliseconds in each unit of Unix time. */
+export const EPOCH_UNITS = { seconds: 1000, milliseconds: 1 } as const;
+
+export type EpochUnit = keyof typeof EPOCH_UNITS;
+
+/** An instant as a whole number of seconds or milliseconds since 1970. */
+export class EpochCodec implements ValueCodec {
+  private readonly step: number;
+
+  constructor(
+    private readonly unit: EpochUnit,
+    private readonly refuse: Refuse,
+  ) {
+    this.step = EPOCH_UNITS[unit];
+  }
+
+  write(value: unknown): number {
+    const count = this.unchecked(value);
+    if (!this.isInRange(count))
+      this.refuse("the time is outside the years 1 to 9999", "Give a time that the column can hold");
+    return count;
+  }
+
+  /** No row lies between two whole numbers, so a bound is moved to the one that selects the same rows. */
+  match(value: unknown, comparison: Comparison, rounding?: "up" | "down"): number {
+    const count = this.unchecked(value);
+    if (comparison === "equal" || rounding !== "up") return count;
+    const time = this.instantOf(value);
+    return time.toMillis() > count * this.step || microsOf(time) > 0 ? count + 1 : count;
+  }
+
+  /** The stored form, for a value that must not be refused: a sentinel, or the time of a deletion. */
+  unchecked(value: unknown): number {
+    return Math.floor(this.instantOf(value).toMillis() / this.step);
+  }
+
+  read(stored: unknown): unknown {
+    if (isDateTime(stored)) return stored;
+    const count = /^-?\d+$/.test(String(stored)) ? Number(stored) : NaN;
+    if (this.isInRange(count)) return dateTimeAt(count * this.step, 0, UTC);
+    return this.refuse(
+      `the stored ${shown(String(stored))} is not a count of ${this.unit} within the years 1 to 9999`,
+      "Correct the row, or the epoch option",
+      "stored",
+    );
+  }
+
+  isValue(candidate: object): boolean {
+    return isDateTime(candidate) || candidate instanceof Date;
+  }
+
+  takesParameter(parameter: unknown): boolean {
+    if (typeof parameter === "string") return isZoned(takeApart(parameter));
+    return typeof parameter === "object" && parameter !== null && this.isValue(parameter);
+  }
+
+  key(value: unknown): unknown {
+    return this.read(this.unchecked(value));
+  }
+
+  protected instantOf(value: unknown): DateTime {
+    return toDateTime(value, this.refuse);
+  }
+
+  private isInRange(count: number): boolean {
+    return count * this.step >= FIRST_MILLI && count * this.step <= LAST_MILLI;
+  }
+}
+
+/** For a marker that the entity maps as a plain number, and that stays one. */
+export class EpochNumberCodec extends EpochCodec {
+  override read(stored: unknown): unknown {
+    return stored;
+  }
+
+  protected override instantOf(value: unknown): DateTime {
+    const isCount = typeof value !== "object" && /^-?\d+$/.test(String(value as number));
+    return isCount ? (super.read(value) as DateTime) : super.instantOf(value);
+  }
+}
