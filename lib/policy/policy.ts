@@ -114,6 +114,8 @@ export interface SoftRows {
 
 export interface RowPolicy {
   readonly rules: Rule[];
+  /** What a visible row must also meet to be changed. They hold wherever a required filter would. */
+  readonly writeRules: Rule[];
   readonly guards: WriteGuard[];
   soft?: SoftRows;
 }
@@ -135,7 +137,7 @@ export const linkRules = new WeakMap<EntityMetadata, Rule[]>();
 
 export function policyOf(entity: EntityMetadata): RowPolicy {
   let policy = policies.get(entity);
-  if (!policy) policies.set(entity, (policy = { rules: [], guards: [] }));
+  if (!policy) policies.set(entity, (policy = { rules: [], writeRules: [], guards: [] }));
   return policy;
 }
 
