@@ -14,6 +14,8 @@ let savepoints = 0;
 /** Our statements on one connection, for one atomic operation. */
 export class Session {
   readonly dialect: Dialect;
+  /** SQL to put before each statement. */
+  comment = "";
   runningHook: string | undefined;
   private savepoint: string | undefined;
   private readonly deferred: (() => Promise<unknown>)[] = [];
@@ -31,7 +33,7 @@ export class Session {
     // TypeORM 0.3 requires a third argument.
     const args = [packed.sql, packed.parameters, {}] as unknown as [string, ObjectLiteral];
     const [text, values] = this.dataSource.driver.escapeQueryWithParameters(...args);
-    return (await this.runner.query(text, values, true)) as QueryResult<ObjectLiteral>;
+    return (await this.runner.query(this.comment + text, values, true)) as QueryResult<ObjectLiteral>;
   }
 
   async rows(sql: string, parameters?: ObjectLiteral): Promise<ObjectLiteral[]> {
