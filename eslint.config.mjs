@@ -18,7 +18,7 @@ const layers = [
   ["sql"],
   ["dialect"],
   ["context"],
-  ["errors", "group-by", "hidden-field"],
+  ["errors", "group-by", "hidden-field", "luxon"],
 ];
 
 export default defineConfig(

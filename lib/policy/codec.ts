@@ -5,6 +5,9 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 /** An equality looks for the value as the column would store it; a range keeps all of its precision. */
 export type Comparison = "equal" | "range";
 
+/** For a bound between two values that the column can hold: the way to round it that keeps the same rows. */
+export type Rounding = "up" | "down";
+
 /** SQL around a column, or around the value written to it. */
 export type SqlTemplate = (operand: string, column: ColumnMetadata) => string;
 
@@ -13,7 +16,7 @@ export interface ValueCodec {
   /** The bindable stored form. Throws if the column cannot hold the value. */
   write(value: unknown): unknown;
   /** The bindable form to compare the column with. */
-  match(value: unknown, comparison: Comparison): unknown;
+  match(value: unknown, comparison: Comparison, rounding?: Rounding): unknown;
   /** `first` and `second` are the values of the companion columns, if they were selected. */
   read(stored: unknown, first?: unknown, second?: unknown): unknown;
   /** Whether an object is one of the property's values, rather than an entity or a map of ids. */

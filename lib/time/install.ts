@@ -1,5 +1,4 @@
 // Sets up the pinned zone and the time columns of a DataSource.
-import { DateTime } from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { ConvertedColumns } from "../convert/converted-columns";
@@ -19,6 +18,7 @@ import {
   type MappingExtension,
   type PlainDates,
 } from "../typeorm";
+import { currentTime } from "./clock/date-times";
 import { UTC } from "./clock/zone-names";
 import { TimeColumns } from "./mapping/time-columns";
 import { STORAGES, type TimeOptions } from "./options";
@@ -69,7 +69,13 @@ export function timeMapping(dataSource: DataSource, options: TimeOptions): Mappi
   const { dialect, pin } = session;
   const storage = options.timeZoneStorage ?? "DEFAULT";
   const isStorage = STORAGES.includes(storage);
-  const times = new TimeColumns({ dialect, pin, storage: isStorage ? storage : "DEFAULT" });
+  const site = {
+    dialect,
+    schema: dialectOf(dataSource).schema,
+    pin,
+    storage: isStorage ? storage : ("DEFAULT" as const),
+  };
+  const times = new TimeColumns(site);
   const converted = new ConvertedColumns(dataSource, options.converters ?? [], session);
 
   return {
@@ -91,7 +97,7 @@ export function timeMapping(dataSource: DataSource, options: TimeOptions): Mappi
         if (managed) declared.set(column, managed);
       }
       manageEntities(mapping.entities, declared, {
-        now: () => options.now?.() ?? DateTime.utc(),
+        now: () => options.now?.() ?? currentTime(),
         sqlFor: (column) => (declared.has(column) ? undefined : plainCurrentTime(dialect, column)),
       });
       for (const column of columns) {

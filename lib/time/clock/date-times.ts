@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { DateTime, Settings } from "luxon";
-import type { Zone } from "luxon";
+import type { DateTime, Zone } from "luxon";
 import { hiddenField } from "../../hidden-field";
+import { luxon, onLuxonChange } from "../../luxon";
 import { calendarOf } from "./calendar";
 import { offsetAt } from "./offsets";
 import { fixedZone } from "./zone-names";
@@ -13,13 +13,14 @@ export function microsOf(value: DateTime): number {
   return extraMicros.get(value) ?? 0;
 }
 
-const Direct = DateTime as unknown as new (config: object) => DateTime;
+type Direct = new (config: object) => DateTime;
 
 let shared: { readonly loc: unknown; readonly settings: readonly unknown[] } | undefined;
 
 /** Luxon makes a locale object for each DateTime, which is half the cost of loading one. */
 function sharedLocale(): unknown {
-  const { defaultLocale, defaultNumberingSystem, defaultOutputCalendar, defaultWeekSettings } = Settings;
+  const { defaultLocale, defaultNumberingSystem, defaultOutputCalendar, defaultWeekSettings } =
+    luxon.Settings;
   if (
     !shared ||
     shared.settings[0] !== defaultLocale ||
@@ -28,7 +29,7 @@ function sharedLocale(): unknown {
     shared.settings[3] !== defaultWeekSettings
   ) {
     const settings = [defaultLocale, defaultNumberingSystem, defaultOutputCalendar, defaultWeekSettings];
-    shared = { loc: Reflect.get(DateTime.fromMillis(0, { zone: "utc" }), "loc"), settings };
+    shared = { loc: Reflect.get(luxon.DateTime.fromMillis(0, { zone: "utc" }), "loc"), settings };
   }
   return shared.loc;
 }
@@ -37,20 +38,32 @@ function sharedLocale(): unknown {
 function direct(millis: number, zone: Zone): DateTime {
   const offset = offsetAt(zone, millis);
   const old = { ts: millis, zone, c: calendarOf(millis + offset * 1000), o: offset / 60 };
-  return new Direct({ ts: millis, zone, loc: sharedLocale(), old });
+  return new (luxon.DateTime as unknown as Direct)({ ts: millis, zone, loc: sharedLocale(), old });
 }
+
+const publicly = (millis: number, zone: Zone): DateTime => luxon.DateTime.fromMillis(millis, { zone });
 
 /** Luxon's constructor is not public, so it is used only if it gives what the public way gives. */
 function directWorks(): boolean {
   try {
     const [millis, zone] = [1_700_701_200_123, fixedZone(20_700)];
-    return isDeepStrictEqual(direct(millis, zone), DateTime.fromMillis(millis, { zone }));
+    return isDeepStrictEqual(direct(millis, zone), publicly(millis, zone));
   } catch {
     return false;
   }
 }
 
-const create = directWorks() ? direct : (millis: number, zone: Zone) => DateTime.fromMillis(millis, { zone });
+let create = directWorks() ? direct : publicly;
+
+onLuxonChange(() => {
+  shared = undefined;
+  create = directWorks() ? direct : publicly;
+});
+
+/** The present, by the clock in Luxon's `Settings`. */
+export function currentTime(): DateTime {
+  return luxon.DateTime.utc();
+}
 
 export function dateTimeAt(millis: number, micros: number, zone: Zone): DateTime {
   const value = create(millis, zone);
@@ -59,5 +72,5 @@ export function dateTimeAt(millis: number, micros: number, zone: Zone): DateTime
 
 /** Unlike `DateTime.isDateTime`, it gives a real boolean, and is not fooled by a spread copy. */
 export function isDateTime(value: unknown): value is DateTime {
-  return DateTime.isDateTime(value) && typeof value.toMillis === "function";
+  return luxon.DateTime.isDateTime(value) && typeof value.toMillis === "function";
 }

@@ -1,10 +1,12 @@
-import type { DateTime } from "luxon";
+import type { DateTime, Zone } from "luxon";
 import { InvalidValueError, UnreadableRowError, type Subject } from "../../errors";
 import { DAY, dayMillis, timeMillis } from "./calendar";
 import { dateTimeAt, isDateTime } from "./date-times";
 import { instantAt, offsetAt, wallAt } from "./offsets";
+import { asText, fromMoment, isMoment } from "./other-libraries";
+import { respelled } from "./spellings";
 import { offsetText, readOffset, wallOf, type Wall } from "./wall-text";
-import { fixedZone, parseZone, UTC } from "./zone-names";
+import { fixedZone, parseZone, UTC, zoneNamed } from "./zone-names";
 
 /** `fault` is for a value that was read from the database. */
 export type Refuse = (cause: string, fix: string, fault?: "stored") => never;
@@ -32,18 +34,33 @@ export interface Typed {
   /** `Z` says nothing about the local offset, so it agrees with any zone. */
   readonly isZulu: boolean;
   readonly zone: string | undefined;
+  /** In brackets, a name such as `CET` is a zone and not an abbreviation. */
+  readonly isBracketed: boolean;
 }
 
 const TYPED = new RegExp(
   String.raw`^(?:(\d{4})-(\d\d)-(\d\d)(?:$|t|\s+))?` +
     String.raw`(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?` +
     String.raw`\s*(?:(z|utc|gmt)|(?:utc|gmt)?([+\u2212-][\d:]+))?` +
-    String.raw`(?:\s*\[!?([^\]]+)\]|(?:\s+|(?<=\d))(?![ap]m$)([a-z][\w/+-]*))?)?$`,
+    String.raw`(?:\s*\[!?([^\]=]+)\]|(?:\s+|(?<=\d))(?![ap]m$)([a-z][\w/+-]*))?)?$`,
   "i",
 );
 
-export function takeApart(text: string): Typed | undefined {
-  const match = text.length > 200 ? null : TYPED.exec(text.trim());
+/** RFC 9557's tags, which do not change the instant unless they are marked as critical. */
+const TAGS = /(?:\[(?:!u-ca|[a-z_][\w-]*)=[\w-]+\])+$/i;
+/** What Go, Ruby and mail add to an offset: the zone's abbreviation. The offset has said it all. */
+const ABBREVIATION = /(?<=:\d\d(?:[.,]\d+)? ?[+-]\d\d:?\d\d) \(?(?:[A-Z][A-Za-z]{1,3}[TK]|[+-]\d{2,4})\)?$/;
+
+export function takeApart(given: string): Typed | undefined {
+  if (given.length > 200) return undefined;
+  const text = given.trim().replace(TAGS, "").replace(ABBREVIATION, "");
+  const usual = takeUsualApart(text);
+  const other = usual?.wall ? undefined : respelled(text);
+  return other === undefined ? usual : takeUsualApart(other);
+}
+
+function takeUsualApart(text: string): Typed | undefined {
+  const match = TYPED.exec(text);
   if (!match?.[0]) return undefined;
   const [, year, month, day, hour, minute = 0, second = 0, fraction, zulu, signed, bracketed, named] = match;
   const date = year ? dayMillis(Number(year), Number(month), Number(day)) : 0;
@@ -55,6 +72,7 @@ export function takeApart(text: string): Typed | undefined {
     wall: signed && offset === undefined ? undefined : wallOf(whole, fraction, offset),
     isZulu: zulu !== undefined,
     zone: bracketed ?? named,
+    isBracketed: bracketed !== undefined,
   };
 }
 
@@ -76,11 +94,20 @@ export function refuseText(text: string, typed: Typed | undefined, example: stri
 
 const EXAMPLE = "2024-01-31T10:00:00+09:00";
 
+/** The zones whose whole name is an abbreviation. Intl takes others too, such as BST for Dhaka. */
+const SHORT_NAMES = /^(?:[CEMW]ET|[EHM]ST|PRC|RO[CK]|UCT)$/i;
+
+function zoneOf({ zone, isBracketed, wall }: Typed, refuse: Refuse): Zone | undefined {
+  if (zone === undefined) return undefined;
+  const isName = isBracketed && (wall?.offset !== undefined || SHORT_NAMES.test(zone));
+  return (isName ? zoneNamed(zone) : undefined) ?? parseZone(zone, refuse);
+}
+
 function readInstant(text: string, refuse: Refuse): DateTime {
   const typed = takeApart(text);
   if (!typed?.wall || !typed.hasDate) refuseText(text, typed, EXAMPLE, refuse);
   const { millis: wall, micros, offset } = typed.wall;
-  const zone = typed.zone === undefined ? undefined : parseZone(typed.zone, refuse);
+  const zone = zoneOf(typed, refuse);
 
   if (offset === undefined) {
     if (!zone) refuse(`${shown(text)} has no offset, so it names no instant`, `Add one, as in "${EXAMPLE}"`);
@@ -112,15 +139,19 @@ export function toDateTime(value: unknown, refuse: Refuse): DateTime {
     const reason = value.invalidExplanation ?? value.invalidReason;
     refuse(`the DateTime is invalid (${reason})`, "Check isValid where it is made");
   }
-  if (typeof value === "string") return readInstant(value, refuse);
-  if (!(value instanceof Date)) {
-    refuse(`${shown(value)} is not an instant`, "Give a DateTime, a Date, or ISO text with an offset");
+  if (value instanceof Date) {
+    if (Number.isNaN(value.getTime())) refuse("the Date is invalid", "Check it where it is made");
+    return dateTimeAt(value.getTime(), 0, UTC);
   }
-  if (Number.isNaN(value.getTime())) refuse("the Date is invalid", "Check it where it is made");
-  return dateTimeAt(value.getTime(), 0, UTC);
+  if (isMoment(value)) {
+    return fromMoment(value) ?? refuse("the dayjs or moment value is invalid", "Check it where it is made");
+  }
+  const text = asText(value);
+  if (typeof text === "string") return readInstant(text, refuse);
+  refuse(`${shown(value)} is not an instant`, "Give a DateTime, a Date, or ISO text with an offset");
 }
 
-/** Reads text as an instant-like column does, keeping its offset and zone. Throws `InvalidValueError`. */
+/** Reads a value as an instant-like column does, keeping its offset and zone. Throws `InvalidValueError`. */
 export function parseInstant(text: unknown, subject: Subject = {}): DateTime {
   return toDateTime(text, refusal(subject));
 }

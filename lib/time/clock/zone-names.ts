@@ -1,11 +1,17 @@
-import { FixedOffsetZone, IANAZone } from "luxon";
 import type { Zone } from "luxon";
+import { hiddenField } from "../../hidden-field";
+import { luxon, onLuxonChange } from "../../luxon";
 import { readOffset } from "./wall-text";
 
-export const UTC: Zone = FixedOffsetZone.utcInstance;
+export let UTC: Zone = luxon.FixedOffsetZone.utcInstance;
 
 const MOST_NAMES = 2000;
 const zones = new Map<string, Zone | null>();
+
+onLuxonChange(() => {
+  UTC = luxon.FixedOffsetZone.utcInstance;
+  zones.clear();
+});
 
 /** The words of the zone database's older names that are not in title case. */
 const SPELLINGS = new Map(
@@ -18,7 +24,24 @@ const SPELLINGS = new Map(
 );
 
 export function fixedZone(offset: number): Zone {
-  return FixedOffsetZone.instance(offset / 60);
+  return luxon.FixedOffsetZone.instance(offset / 60);
+}
+
+/** On the zone and not on the value, so that it outlasts `plus` and `set`. */
+const storedNames = hiddenField<string>();
+
+/** A stored offset, in place of a stored zone that does not give it, or that this process does not know. */
+export function standInZone(offset: number, name: string): Zone {
+  return storedNames.set(
+    new (luxon.FixedOffsetZone as unknown as new (minutes: number) => Zone)(offset / 60),
+    name,
+  );
+}
+
+/** What a zone column holds for a value in this zone. A bare offset has no name. */
+export function storedName(zone: Zone): string | null {
+  if (!zone.isUniversal) return nameOf(zone);
+  return storedNames.get(zone) ?? (zone.offset(0) === 0 ? zone.name : null);
 }
 
 /** The zone of an IANA name in any letter case, or of `UTC`, `+09:00` or `UTC+9`. */
@@ -36,13 +59,13 @@ function lookUp(name: string): Zone | undefined {
   if (/^(?:utc|gmt)$/i.test(name)) return UTC;
   const offset = readOffset(name.replace(/^(?:utc|gmt) ?(?=[+\u2212-])/i, ""));
   if (offset !== undefined) return fixedZone(offset);
-  if (!/^[a-z]/i.test(name) || !IANAZone.isValidZone(name)) return undefined;
+  if (!/^[a-z]/i.test(name) || !luxon.IANAZone.isValidZone(name)) return undefined;
 
   // Intl knows the letter case, but may answer with another name of the zone: Asia/Calcutta for Asia/Kolkata.
   const known = new Intl.DateTimeFormat("en-US", { timeZone: name }).resolvedOptions().timeZone;
   const lower = name.toLowerCase();
   const spell = (word: string): string => SPELLINGS.get(word) ?? word.charAt(0).toUpperCase() + word.slice(1);
-  return IANAZone.create(known.toLowerCase() === lower ? known : lower.replace(/[a-z\d]+/g, spell));
+  return luxon.IANAZone.create(known.toLowerCase() === lower ? known : lower.replace(/[a-z\d]+/g, spell));
 }
 
 /** As `zoneNamed`, for text that a person typed. */

@@ -1,7 +1,9 @@
-import { Duration } from "luxon";
-import type { DurationLikeObject } from "luxon";
+import type { Duration, DurationLikeObject } from "luxon";
 import type { TimeDialect } from "../../dialect/contracts/time";
+import { luxon } from "../../luxon";
 import type { ValueCodec } from "../../policy/codec";
+import { durationText, readDuration } from "../clock/duration-text";
+import { asText } from "../clock/other-libraries";
 import { shown, type Refuse } from "../clock/parse";
 
 const MILLI = 1_000_000n;
@@ -16,32 +18,26 @@ const NANOS = {
 
 export const PERIOD_LENGTH = 64;
 
-const isDuration = (value: unknown): value is Duration => Boolean(Duration.isDuration(value));
-const isIsoDuration = (text: string): boolean =>
-  /^-?P(?!$)(?:-?[\d.]+[YMWD])*(?:T(?:-?[\d.,]+[HMS])+)?$/.test(text);
+const isDuration = (value: unknown): value is Duration => Boolean(luxon.Duration.isDuration(value));
 
-function fromIso(text: string): Duration | undefined {
-  const iso = text.trim().toUpperCase();
-  try {
-    const duration = isIsoDuration(iso) ? Duration.fromISO(iso) : undefined;
-    return duration?.isValid ? duration : undefined;
-  } catch {
-    // Luxon's `throwOnInvalid` is on.
-    return undefined;
-  }
+/** The Duration of text, or of another library's duration. Any other value as it is. */
+function asDuration(value: unknown): unknown {
+  const text = asText(value);
+  return typeof text === "string" ? readDuration(text) : value;
 }
 
-function toDuration(value: unknown, example: string, refuse: Refuse): Duration {
-  const duration = typeof value === "string" ? fromIso(value) : value;
+/** Whether a value is a duration of any library, or the text of one. */
+export const namesDuration = (value: unknown): boolean => isDuration(asDuration(value));
+
+/** A valid Duration for whatever a duration or a period column takes. */
+export function toDuration(value: unknown, example: string, refuse: Refuse): Duration {
+  const duration = asDuration(value);
   if (!isDuration(duration)) {
     refuse(`${shown(value)} is not a duration`, `Give a Duration, or ISO text such as "${example}"`);
   }
   if (duration.isValid && Object.values(duration.toObject()).every(Number.isFinite)) return duration;
   refuse(`the Duration is invalid (${duration.invalidReason ?? "not finite"})`, "Check where it is made");
 }
-
-const takesParameter = (parameter: unknown): boolean =>
-  typeof parameter === "string" ? fromIso(parameter) !== undefined : isDuration(parameter);
 
 function toNanos(duration: Duration, refuse: Refuse): bigint {
   if (duration.years || duration.quarters || duration.months) {
@@ -63,7 +59,7 @@ function fromNanos(nanos: bigint): Duration {
     nanos %= NANOS[unit];
   }
   if (nanos !== 0n || Object.keys(units).length === 0) units.milliseconds = Number(nanos) / 1e6;
-  return Duration.fromObject(units);
+  return luxon.Duration.fromObject(units);
 }
 
 export function durationCodec(limits: TimeDialect["nanoseconds"], refuse: Refuse): ValueCodec {
@@ -95,27 +91,27 @@ export function durationCodec(limits: TimeDialect["nanoseconds"], refuse: Refuse
         "stored",
       );
     },
-    isValue: isDuration,
-    takesParameter,
+    isValue: namesDuration,
+    takesParameter: namesDuration,
     key: (value) => fromNanos(nanosOf(value)),
   };
 }
 
 export function periodCodec(length: number, refuse: Refuse): ValueCodec {
   const write = (value: unknown): string => {
-    const text = toDuration(value, "P1Y2M3D", refuse).toISO() ?? "";
-    if (text.length <= length && fromIso(text)) return text;
+    const text = durationText(toDuration(value, "P1Y2M3D", refuse));
+    if (text.length <= length && readDuration(text)) return text;
     return refuse(`${text} does not fit ${length} characters of ISO text`, "Round its units");
   };
   const read = (stored: unknown): Duration =>
-    (isDuration(stored) ? stored : fromIso(String(stored))) ??
+    (isDuration(stored) ? stored : readDuration(String(stored))) ??
     refuse(`the stored ${shown(String(stored))} is not an ISO duration`, "Correct the row", "stored");
   return {
     write,
     match: write,
     read,
-    isValue: isDuration,
-    takesParameter,
+    isValue: namesDuration,
+    takesParameter: namesDuration,
     key: (value) => read(write(value)),
   };
 }

@@ -4,9 +4,10 @@ import type { Comparison, ValueCodec } from "../../policy/codec";
 import { isAbsent } from "../../sql/stored-value";
 import { dateTimeAt, isDateTime, microsOf } from "../clock/date-times";
 import { instantAt, lastBeforeChange, offsetAt, wallAt } from "../clock/offsets";
+import { isTimeObject } from "../clock/other-libraries";
 import { isZoned, takeApart, toDateTime } from "../clock/parse";
 import { FIRST_MILLI, LAST_MILLI, readWall, truncate, wallText, type Wall } from "../clock/wall-text";
-import { fixedZone, nameOf, UTC, zoneNamed } from "../clock/zone-names";
+import { fixedZone, standInZone, storedName, UTC, zoneNamed } from "../clock/zone-names";
 import { textOf, unreadable, type CodecContext } from "./stored-form";
 
 export interface InstantLayout extends CodecContext {
@@ -81,7 +82,7 @@ export class InstantCodec implements ValueCodec {
   }
 
   isValue(candidate: object): boolean {
-    return isDateTime(candidate) || candidate instanceof Date;
+    return isTimeObject(candidate);
   }
 
   takesParameter(parameter: unknown): boolean {
@@ -94,8 +95,7 @@ export class InstantCodec implements ValueCodec {
     if (companionCount === 0) return [];
     const { offset, zone } = toDateTime(value, refuse);
     const seconds = Math.round(offset * 60) || 0;
-    if (companionCount === 1) return [seconds];
-    return [seconds, zone.isUniversal && seconds !== 0 ? null : nameOf(zone)];
+    return companionCount === 1 ? [seconds] : [seconds, storedName(zone)];
   }
 
   state(value: unknown): unknown {
@@ -138,7 +138,8 @@ export class InstantCodec implements ValueCodec {
     const zone = typeof zoneName === "string" ? zoneNamed(zoneName) : undefined;
     if (isAbsent(offset)) return zone ?? this.layout.readZone;
     const seconds = Number(offset);
-    return zone && offsetAt(zone, millis) === seconds ? zone : fixedZone(seconds);
+    if (zone && offsetAt(zone, millis) === seconds) return zone;
+    return typeof zoneName === "string" ? standInZone(seconds, zoneName) : fixedZone(seconds);
   }
 
   private isForeign(text: string, wall: Wall): boolean {

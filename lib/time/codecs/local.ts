@@ -1,5 +1,6 @@
 import type { ValueCodec } from "../../policy/codec";
 import { isDateTime } from "../clock/date-times";
+import { asText, temporalKind } from "../clock/other-libraries";
 import { isZoned, refuseText, shown, takeApart, type Typed } from "../clock/parse";
 import { FIRST_MILLI, readWall, timeText, truncate, wallText, type Wall } from "../clock/wall-text";
 import { textOf, unreadable, type CodecContext } from "./stored-form";
@@ -54,7 +55,8 @@ export function localCodec(kind: LocalKind, context: CodecContext): ValueCodec {
   const fits = (typed: Typed | undefined): typed is Typed & { wall: Wall } =>
     typed?.wall !== undefined && typed.hasDate === shape.hasDate && typed.hasTime === shape.hasTime;
 
-  const parse = (value: unknown): Wall => {
+  const parse = (given: unknown): Wall => {
+    const value = asText(given);
     if (typeof value !== "string") {
       const fix = `Give text like "${shape.example}", such as a DateTime's ${shape.fromLuxon}`;
       return refuse(`${shown(value)} is not ${shape.what} as text`, fix);
@@ -80,7 +82,7 @@ export function localCodec(kind: LocalKind, context: CodecContext): ValueCodec {
       const wall = readWall(shape.hasDate ? text : `1970-01-01 ${text}`);
       return wall ? isoText(shape.print(wall)) : unreadable(text, shape.what, context);
     },
-    isValue: () => false,
+    isValue: (candidate) => temporalKind(candidate) !== undefined,
     // A DateTime is taken only to be refused: its UTC text would quietly match other rows, or none.
     takesParameter: (parameter) =>
       typeof parameter === "string" ? fits(takeApart(parameter)) : isDateTime(parameter),

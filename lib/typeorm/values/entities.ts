@@ -28,8 +28,15 @@ export function manageEntities(
 ): void {
   const columns = [...allColumns(entities)];
   const referenced = new Set(columns.map((column) => column.referencedColumn));
-  const codecOf = (column: ColumnMetadata | undefined): ManagedColumn["codec"] | undefined =>
-    column && (declared.get(column)?.codec ?? codecOf(column.referencedColumn));
+  const codecOf = (start: ColumnMetadata): ManagedColumn["codec"] | undefined => {
+    // Keys may point to each other in a circle. A set that is being walked takes each once.
+    const chain = new Set([start]);
+    for (const column of chain) {
+      if (declared.has(column)) return declared.get(column)?.codec;
+      if (column.referencedColumn) chain.add(column.referencedColumn);
+    }
+    return undefined;
+  };
 
   for (const column of columns) {
     const codec = declared.has(column) || !column.transformer ? codecOf(column) : undefined;

@@ -1,6 +1,6 @@
 import { Equal, InstanceChecker } from "typeorm";
 import type { EntityMetadata, FindOperator, ObjectLiteral } from "typeorm";
-import { managedEntities, type Comparison, type ValueCodec } from "../../policy/codec";
+import { managedEntities, type Rounding, type ValueCodec } from "../../policy/codec";
 import { isAbsent, Stored } from "../../sql/stored-value";
 
 interface OperatorState {
@@ -8,23 +8,26 @@ interface OperatorState {
   readonly _multipleParameters: boolean;
 }
 
-const RANGES = new Set(["lessThan", "lessThanOrEqual", "moreThan", "moreThanOrEqual", "between"]);
+/** By operator, how each of its bounds is rounded. */
+const RANGES: Readonly<Record<string, readonly Rounding[]>> = {
+  lessThan: ["up"],
+  lessThanOrEqual: ["down"],
+  moreThan: ["down"],
+  moreThanOrEqual: ["up"],
+  between: ["up", "down"],
+};
 /** These hold SQL, a pattern or a fragment, not a value of the property. */
 const VERBATIM = new Set(["raw", "like", "ilike", "isNull", "jsonContains"]);
 
 /** A criterion in its stored form. Operators are copied, since TypeORM would convert the caller's in place. */
-export function storedCriterion(
-  codec: ValueCodec,
-  value: unknown,
-  comparison: Comparison = "equal",
-): unknown {
+export function storedCriterion(codec: ValueCodec, value: unknown, rounding?: Rounding): unknown {
   if (isAbsent(value) || value instanceof Stored) return value;
-  if (!InstanceChecker.isFindOperator(value)) return new Stored(codec.match(value, comparison));
+  if (!InstanceChecker.isFindOperator(value))
+    return new Stored(codec.match(value, rounding ? "range" : "equal", rounding));
 
   const { type } = value;
   const { _value: operand, _multipleParameters: several } = value as unknown as OperatorState;
-  const convert = (item: unknown): unknown =>
-    storedCriterion(codec, item, RANGES.has(type) ? "range" : "equal");
+  const convert = (item: unknown, index = 0): unknown => storedCriterion(codec, item, RANGES[type]?.[index]);
   let converted = operand;
   if (!VERBATIM.has(type)) {
     converted =

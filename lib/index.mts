@@ -1,0 +1,7 @@
+// The entry point for ES modules. It shares all code and state with the one for CommonJS.
+import * as luxon from "luxon";
+import { useLuxon } from "./luxon.js";
+
+useLuxon(luxon);
+
+export * from "./index.js";
