@@ -21,7 +21,8 @@ export interface Scope {
   /** Relations that show their deleted rows. */
   readonly deletedIn: readonly ChosenRelations[];
   readonly unrestricted: boolean;
-  readonly outer?: Scope;
+  /** Numbers for the nearest scopes around it that set filters, its own last. Not the scopes: it must keep none alive. */
+  readonly lineage: readonly number[];
   /**
    * For our own statements.
    * - `optional`: restrictions, and the filters that are not required.
@@ -36,6 +37,7 @@ export const DEFAULT_SCOPE: Scope = {
   deleted: false,
   deletedIn: [],
   unrestricted: false,
+  lineage: [],
 };
 export const UNHIDDEN: Scope = { ...DEFAULT_SCOPE, deleted: true, lifts: "all" };
 
@@ -45,10 +47,16 @@ export function currentScope(): Scope {
   return ambient.get() ?? DEFAULT_SCOPE;
 }
 
+/** A worker that schedules its next turn from inside a scope nests without end. */
+const KNOWN_ANCESTORS = 32;
+
+let scopes = 0;
+
 export function inScope<T>(change: Partial<Scope>, work: () => T): T {
   const outer = currentScope();
-  // Not a spread, which costs microseconds on Node 20 when it adds a property.
-  return ambient.run(Object.assign({}, outer, change, { outer }), work);
+  const scope = { ...outer, ...change };
+  if (change.filters) scope.lineage = [...outer.lineage.slice(-KNOWN_ANCESTORS), ++scopes];
+  return ambient.run(scope, work);
 }
 
 /**
@@ -58,7 +66,7 @@ export function inScope<T>(change: Partial<Scope>, work: () => T): T {
 export function scopeFor(origin: Scope | undefined): Scope {
   const current = currentScope();
   if (!origin || origin.filters === current.filters) return current;
-  for (let outer = current.outer; outer; outer = outer.outer) if (outer === origin) return current;
+  if (current.lineage.includes(origin.lineage.at(-1) ?? 0)) return current;
 
   const filters = new Map(current.filters);
   for (const [name, then] of origin.filters) {

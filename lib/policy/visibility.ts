@@ -12,6 +12,9 @@ export const requiredRules: RuleChoice = (rule) => rule.required === true;
 /** Restrictions and filters. */
 export const scopeRules: RuleChoice = (rule) => rule.kind !== "deleted";
 
+/** The relations that show their deleted targets in every scope. */
+export const includingDeleted = new WeakSet<RelationMetadata>();
+
 const NONE: readonly Rule[] = [];
 
 function applies(rule: Rule, scope: Scope, via: RelationMetadata | undefined): boolean {
@@ -21,6 +24,7 @@ function applies(rule: Rule, scope: Scope, via: RelationMetadata | undefined): b
 }
 
 function showsDeleted({ deletedIn }: Scope, relation: RelationMetadata): boolean {
+  if (includingDeleted.has(relation)) return true;
   const dataSource = relation.entityMetadata.connection;
   return deletedIn.some(({ target, paths }) => {
     if (!dataSource.hasMetadata(target)) return false;

@@ -33,5 +33,8 @@ export function withDeleted<T>(
 ): T {
   if (args.length === 1) return inScope({ deleted: true }, args[0]);
   const [target, paths, work] = args;
-  return inScope({ deletedIn: [...currentScope().deletedIn, { target, paths: [...paths] }] }, work);
+  const { deletedIn } = currentScope();
+  const before = deletedIn.find((chosen) => chosen.target === target);
+  const chosen = { target, paths: [...new Set([...(before?.paths ?? []), ...paths])] };
+  return inScope({ deletedIn: [...deletedIn.filter((other) => other !== before), chosen] }, work);
 }

@@ -68,7 +68,7 @@ export function namePlaceholders(sql: string, parameters: ObjectLiteral): string
 }
 
 export function hasPlaceholders(sql: string): boolean {
-  return sql.includes(PREFIX);
+  return sql.includes(`:${PREFIX}`) || sql.includes(COLON);
 }
 
 /** For a view's definition, in which nothing can be bound. */

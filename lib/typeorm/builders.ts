@@ -2,12 +2,16 @@
 import {
   DeleteQueryBuilder,
   InsertQueryBuilder,
+  QueryBuilder,
   RelationQueryBuilder,
   SelectQueryBuilder,
   UpdateQueryBuilder,
 } from "typeorm";
 import type { DataSource } from "typeorm";
 import { SoftDeleteQueryBuilder } from "typeorm/query-builder/SoftDeleteQueryBuilder";
+import { currentScope } from "../policy/scope";
+import { setState, stateOf, type Builder } from "./builder-state";
+import { missingInternals } from "./internals";
 
 /* eslint-disable @typescript-eslint/no-explicit-any */
 
@@ -39,66 +43,61 @@ const STOCK: BuilderClasses = {
  */
 export type BuilderLayer = (below: BuilderClasses) => Partial<BuilderClasses>;
 
-/** The methods by which TypeORM turns one kind of builder into a stock builder of another kind. */
-const CONVERSIONS = {
-  select: "Select",
-  insert: "Insert",
-  update: "Update",
-  delete: "Delete",
-  softDelete: "SoftDelete",
-  restore: "SoftDelete",
-  relation: "Relation",
-} as const satisfies Record<string, keyof BuilderClasses>;
+/** For the prototype of a builder of TypeORM's, or of an application's subclass of one, ours over it. */
+export type BuilderPrototypes = (stock: object) => object;
 
-type Conversion = (this: object, ...args: unknown[]) => object;
-
-/** Stacks the layers, the first nearest to TypeORM, so that every builder derived from ours is ours too. */
-export function composeBuilders(layers: readonly BuilderLayer[]): BuilderClasses {
-  const layered = layers.reduce<BuilderClasses>((below, layer) => ({ ...below, ...layer(below) }), STOCK);
-  const classes = Object.fromEntries(
-    Object.entries(layered).map(([kind, Below]) => [kind, class extends (Below as new () => object) {}]),
-  ) as unknown as BuilderClasses;
-
-  for (const { prototype } of Object.values(classes) as BuilderClass<object>[]) {
-    const methods = prototype as unknown as Record<string, Conversion>;
-    for (const [method, kind] of Object.entries(CONVERSIONS)) {
-      const convert = methods[method] as Conversion;
-      const target = classes[kind].prototype;
-      methods[method] = function (...args) {
-        const converted = convert.apply(this, args);
-        return converted === this ? this : (Object.setPrototypeOf(converted, target) as object);
-      };
-    }
-  }
-  return classes;
+/** Stacks the layers, the first nearest to TypeORM. */
+export function composeBuilders(layers: readonly BuilderLayer[]): BuilderPrototypes {
+  const known = new WeakMap<object, object>();
+  const over = (stock: object): object => {
+    const kind = (Object.keys(STOCK) as (keyof BuilderClasses)[]).find(
+      (name) => stock === STOCK[name].prototype || stock instanceof STOCK[name],
+    );
+    if (!kind) return stock;
+    const bases: BuilderClasses = { ...STOCK, [kind]: stock.constructor };
+    const { prototype } = layers.reduce((below, layer) => ({ ...below, ...layer(below) }), bases)[kind];
+    // Hides the hook from the builders that are born as ours, such as clones.
+    return Object.defineProperty(prototype, HOOKED, { writable: true });
+  };
+  return (stock) => {
+    let ours = known.get(stock);
+    if (!ours) known.set(stock, (ours = over(stock)));
+    return ours;
+  };
 }
 
-export function installBuilders(dataSource: DataSource, classes: BuilderClasses): void {
-  const { prototype } = classes.Select;
-  onNewBuilder(dataSource, (builder) => Object.setPrototypeOf(builder, prototype) as object);
+/** The last property that TypeORM's constructor assigns. */
+const HOOKED = "expressionMap";
+
+const installed = new WeakMap<DataSource, BuilderPrototypes>();
+let isHooked = false;
+
+/** Makes every builder of the DataSource one of ours, whoever constructs it. */
+export function installBuilders(dataSource: DataSource, prototypes: BuilderPrototypes): void {
+  installed.set(dataSource, prototypes);
+  if (!isHooked) hookConstructor();
+  isHooked = true;
+  if (Object.getPrototypeOf(new SelectQueryBuilder(dataSource)) === SelectQueryBuilder.prototype)
+    throw missingInternals([`assignment to QueryBuilder.${HOOKED}`]);
 }
 
 /**
- * Passes every new builder through `adapt`, which may see one twice. That outlasts an assignment to the method:
- * typeorm-transactional replaces it with one that calls TypeORM's own, and no row would be hidden any more.
+ * Our one change to a prototype of TypeORM's. Libraries make builders with `new`, and the constructor shows the new
+ * builder to nothing that belongs to the DataSource. For any other DataSource the hook only makes the assignment.
  */
-export function onNewBuilder(dataSource: DataSource, adapt: (builder: object) => object): void {
-  const installed = adapters.get(dataSource);
-  if (installed) return void installed.push(adapt);
-  const steps = [adapt];
-  adapters.set(dataSource, steps);
-
-  type Create = (this: DataSource, ...args: unknown[]) => object;
-  const wrap =
-    (create: Create): Create =>
-    (...args) =>
-      steps.reduce((builder, step) => step(builder), create.apply(dataSource, args));
-  let current = wrap(Reflect.get(dataSource, "createQueryBuilder") as Create);
-  Object.defineProperty(dataSource, "createQueryBuilder", {
+function hookConstructor(): void {
+  // Another copy of this package may have been first.
+  const earlier = Object.getOwnPropertyDescriptor(QueryBuilder.prototype, HOOKED);
+  Object.defineProperty(QueryBuilder.prototype, HOOKED, {
     configurable: true,
-    get: () => current,
-    set: (create: Create) => void (current = wrap(create)),
+    set(this: Builder, value: Builder["expressionMap"]) {
+      const prototypes = installed.get(this.connection);
+      if (prototypes) Object.setPrototypeOf(this, prototypes(Object.getPrototypeOf(this) as object));
+      else if (earlier?.set) return earlier.set.call(this, value);
+      Object.defineProperty(this, HOOKED, { value, writable: true, enumerable: true, configurable: true });
+
+      const origin = prototypes && currentScope();
+      if (origin?.filters.size && !stateOf(this)) setState(this, { origin });
+    },
   });
 }
-
-const adapters = new WeakMap<DataSource, ((builder: object) => object)[]>();

@@ -5,9 +5,12 @@ import { MappingError } from "../errors";
 /** Fails at start-up, rather than leaking or losing rows later, when TypeORM has renamed a method that we extend. */
 export function requireInternals(owner: object, label: string, names: readonly string[]): void {
   const missing = names.filter((name) => typeof Reflect.get(owner, name) !== "function");
-  if (missing.length === 0) return;
-  throw new MappingError({
-    cause: `TypeORM ${typeormVersion()} has no ${missing.map((name) => `${label}.${name}`).join(", ")}`,
+  if (missing.length > 0) throw missingInternals(missing.map((name) => `${label}.${name}`));
+}
+
+export function missingInternals(names: readonly string[]): MappingError {
+  return new MappingError({
+    cause: `TypeORM ${typeormVersion()} has no ${names.join(", ")}`,
     fix: "Use a TypeORM version within the peer range of typeorm-keepsake",
   });
 }

@@ -6,14 +6,16 @@ import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
 import { dialectOf } from "../dialect";
 import { shareLinkEntities } from "../policy/link-entities";
 import { policies, policyOf, spreadPolicies } from "../policy/policy";
-import { currentScope, DEFAULT_SCOPE, inScope } from "../policy/scope";
+import { DEFAULT_SCOPE, inScope } from "../policy/scope";
 import { withLiterals } from "../sql/bind";
-import { setState, statefulBuilder } from "./builder-state";
-import { onNewBuilder, type BuilderClasses, type BuilderLayer } from "./builders";
+import { statefulBuilder } from "./builder-state";
+import type { BuilderClasses, BuilderLayer } from "./builders";
 import { requireInternals } from "./internals";
 import { installManagers } from "./manager";
 import type { MappingExtension } from "./mapping/build";
+import { publishMarker } from "./mapping/metadata-changes";
 import { installPlaceholders } from "./placeholders";
+import { installRawQueries } from "./raw-queries";
 import { installCache } from "./read/cache";
 import { installRelationLoader } from "./read/relation-loader";
 import { selectBuilder } from "./read/select-builder";
@@ -42,15 +44,11 @@ export const rowLayer: BuilderLayer = (below) => {
 export function installRows(dataSource: DataSource): void {
   checkInternals(dataSource);
   installPlaceholders(dataSource.driver);
+  installRawQueries(dataSource);
   installStoredForms(dataSource.driver);
   installManagers(dataSource);
   installRelationLoader(dataSource);
   installCache(dataSource);
-
-  onNewBuilder(dataSource, (builder) => {
-    const origin = currentScope();
-    return origin.filters.size > 0 ? setState(builder as SelectQueryBuilder<object>, { origin }) : builder;
-  });
 }
 
 function checkInternals(dataSource: DataSource): void {
@@ -98,6 +96,7 @@ export const rowMapping: MappingExtension = {
         ? entity.columns.map((column) => column.referencedColumn?.entityMetadata)
         : [];
       if (ends.some((end) => end && policies.has(end))) policyOf(entity);
+      publishMarker(entity);
       if (typeof entity.expression === "function") defineWithLiterals(entity, entity.expression);
     }
   },

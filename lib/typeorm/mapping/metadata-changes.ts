@@ -2,7 +2,8 @@ import type { ColumnOptions, EntityMetadata } from "typeorm";
 import { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { IndexMetadata } from "typeorm/metadata/IndexMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { familyOf } from "../../sql/names";
+import { softRowsOf } from "../../policy/policy";
+import { columnSql, familyOf } from "../../sql/names";
 
 // Changes to metadata that TypeORM has built already.
 
@@ -16,7 +17,7 @@ export function addColumn(
   const unwritten = { ...options, nullable: true, select: false, insert: false, update: false };
   const column = newColumn(root, property, internal ? "virtual" : "regular", unwritten);
   // The one kind of nullable column that `save` does not add to the entity as null.
-  column.isDeleteDate = !internal;
+  if (!internal) flagForSave(column, "isDeleteDate", true);
 
   for (const entity of familyOf(root)) {
     const lists = [entity.ownColumns, entity.columns, ...(internal ? [] : [entity.nonVirtualColumns])];
@@ -67,20 +68,42 @@ export function addIndex(
   for (const list of new Set([root.ownIndices, root.indices])) list.push(index);
 }
 
-/** Takes away the unique constraint that TypeORM gives the key of a one-to-one. */
-export function dropOneToOneUnique(root: EntityMetadata, relation: RelationMetadata): void {
-  const names = relation.joinColumns.map((column) => column.databaseName);
-  const name = root.connection.namingStrategy.relationConstraintName(root.tableName, names);
-  root.indices = root.indices.filter((index) => index.name !== name);
-  root.uniques = root.uniques.filter((unique) => unique.name !== name);
-}
+/** @deprecated Does nothing: see `publishMarker`. */
+export function adoptDeleteDateColumn(_root: EntityMetadata): void {}
 
-/** From here on we hide the rows, and TypeORM adds no condition of its own. */
-export function adoptDeleteDateColumn(root: EntityMetadata): void {
-  for (const entity of familyOf(root)) entity.deleteDateColumn = undefined;
+/** Libraries that ask for deleted rows hide them again by `deleteDateColumn IS NULL`, so it names any such marker. */
+export function publishMarker(entity: EntityMetadata): void {
+  const soft = softRowsOf(entity);
+  if (!soft) return;
+  const { marker } = soft;
+  entity.deleteDateColumn = soft.liveSql(undefined) === `${columnSql(marker)} IS NULL` ? marker : undefined;
 }
 
 /** TypeORM would delete the loaded targets one by one, whatever the relation's action. */
 export function stopRemoveCascade(relation: RelationMetadata): void {
-  relation.isCascadeRemove = false;
+  // TypeORM does not start with a cascade in both directions.
+  if (relation.inverseRelation?.isCascadeRemove) relation.isCascadeRemove = false;
+  else flagForSave(relation, "isCascadeRemove", false);
+}
+
+let isSaving = true;
+
+/** Runs a synchronous step of TypeORM's `save` that must see other flags than those that were declared. */
+export function withSaveFlags<T>(step: () => T): T {
+  const before = isSaving;
+  isSaving = true;
+  try {
+    return step();
+  } finally {
+    isSaving = before;
+  }
+}
+
+function flagForSave<Name extends string>(owner: Record<Name, boolean>, name: Name, value: boolean): void {
+  if (Object.getOwnPropertyDescriptor(owner, name)?.writable !== true) return;
+  let declared = owner[name];
+  Object.defineProperty(owner, name, {
+    get: () => (isSaving ? value : declared),
+    set: (given: boolean) => (declared = given),
+  });
 }

@@ -2,7 +2,6 @@ export {
   addColumn,
   addIndex,
   adoptDeleteDateColumn,
-  dropOneToOneUnique,
   skipReload,
   stopRemoveCascade,
   withUnmappedColumns,

@@ -1,11 +1,10 @@
 import { createHash } from "node:crypto";
 import type { DataSource } from "typeorm";
+import type { QueryResultCacheOptions } from "typeorm/cache/QueryResultCacheOptions";
 import { policies } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { scopeOf, type Builder } from "../builder-state";
 import { runnerView } from "../runner-view";
-
-// Without an id, TypeORM's cache key is the SQL and its values, which tell scopes apart by themselves.
 
 const VARIANT = /#keepsake:[0-9a-f]{32}/;
 const REMOVED = "#keepsake:removed";
@@ -23,7 +22,11 @@ function fingerprint(
   const relations = deletedIn.map(
     ({ target, paths }) => dataSource.hasMetadata(target) && [dataSource.getMetadata(target).name, paths],
   );
-  const text = JSON.stringify([settings, deleted, relations, unrestricted]);
+  return digest(JSON.stringify([settings, deleted, relations, unrestricted]));
+}
+
+/** Differs under any collation where the text differs at all. */
+function digest(text: string): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 32);
 }
 
@@ -51,18 +54,27 @@ export function installCache(dataSource: DataSource): void {
   const cache = dataSource.queryResultCache;
   if (!cache) return;
   const get = cache.getFromCache.bind(cache);
+  const store = cache.storeInCache.bind(cache);
   const remove = cache.remove.bind(cache);
+
+  // Without an id, the key is the SQL and its values, in which the cache table would take `acme` for `ACME`.
+  const exact = (options: QueryResultCacheOptions): QueryResultCacheOptions =>
+    options.identifier || !options.query || !hasPolicies(dataSource)
+      ? options
+      : { ...options, query: `/* ${digest(options.query)} */ ${options.query}` };
 
   // TypeORM's cache table takes a second connection to store what a read found, even where there is no replica. With
   // more reads than connections, each would hold one and wait for another.
-  if (!(dataSource.options as { replication?: unknown }).replication) {
-    const store = cache.storeInCache.bind(cache);
-    cache.storeInCache = (options, saved, runner) =>
-      store(options, saved, runner && runnerView(runner, { getReplicationMode: () => "master" }));
-  }
+  const hasReplicas = Boolean((dataSource.options as { replication?: unknown }).replication);
+  cache.storeInCache = (options, saved, runner) =>
+    store(
+      exact(options),
+      saved,
+      runner && !hasReplicas ? runnerView(runner, { getReplicationMode: () => "master" }) : runner,
+    );
 
   cache.getFromCache = async (options, runner) => {
-    const entry = await get(options, runner);
+    const entry = await get(exact(options), runner);
     if (!entry || !VARIANT.test(options.identifier ?? "")) return entry;
     const identifier = options.identifier!.replace(VARIANT, "") + REMOVED;
     const removal = await get({ identifier, query: identifier, duration: LONGEST }, runner);

@@ -10,19 +10,33 @@ import {
 } from "../../policy/visibility";
 import { allOf, junctionKeys } from "../../sql/names";
 import { stateOf, type Builder } from "../builder-state";
+import { withLockableJoins } from "./required-joins";
+
+const ASIDE = /\(keepsake__aside(\d+)\)/g;
 
 /** Renders the joins with each one's condition narrowed to visible rows. */
-export function withJoinConditions(builder: Builder, scope: Scope, render: () => string): string {
+export function visibleJoinsSql(builder: Builder, scope: Scope, render: () => string): string {
   const joins = builder.expressionMap.joinAttributes;
-  const given = joins.map((join) => join.condition);
+  const given = joins.map(({ condition, alias }) => ({ condition, subQuery: alias.subQuery }));
+  // We find a join in the text by its alias, which the joins of a subquery may use as well.
+  const nested: string[] = [];
+  const aside = (sql: string): string =>
+    / ON /.test(sql) ? `(keepsake__aside${nested.push(sql) - 1})` : sql;
   try {
     for (const join of joins) {
       const visible = targetCondition(builder, join, scope);
       if (visible) join.condition = join.condition ? `(${join.condition}) AND ${visible}` : visible;
+      join.condition &&= aside(join.condition);
+      join.alias.subQuery &&= aside(join.alias.subQuery);
     }
-    return joins.reduce((sql, join) => withLinkCondition(builder, join, scope, sql), render());
+    const linked = joins.reduce((sql, join) => withLinkCondition(builder, join, scope, sql), render());
+    const sql = withLockableJoins(builder, linked);
+    return nested.length > 0 ? sql.replace(ASIDE, (_, index: string) => nested[Number(index)]!) : sql;
   } finally {
-    joins.forEach((join, index) => (join.condition = given[index]));
+    joins.forEach((join, index) => {
+      join.condition = given[index]!.condition;
+      join.alias.subQuery = given[index]!.subQuery;
+    });
   }
 }
 

@@ -17,10 +17,15 @@ function widenedJoins({ expressionMap }: Builder): Join[] {
 
 /** Find options and eager loading inner-join a required to-one. Its owner must load even if the target is hidden. */
 export function keepOwnerOfHiddenTarget(builder: Builder, join: Join): void {
-  const relation = join.direction === "INNER" ? join.relation : undefined;
+  const { relation } = join;
   if (!relation || relation.isNullable || !relation.isWithJoinColumn) return;
   const parent = join.parentAlias!;
-  if (!canHide(relation) && !widenedJoins(builder).some(({ alias }) => alias.name === parent)) return;
+  const above: Join | undefined = builder.expressionMap.joinAttributes.find(
+    ({ alias }) => alias.name === parent,
+  );
+  if (!canHide(relation) && !above?.keepsakeWidened) return;
+  // TypeORM itself makes an outer join to an entity that has a `deleteDateColumn`, and beneath that.
+  if (join.direction === "LEFT" && above?.direction === "LEFT" && !above.keepsakeWidened) return;
   const { propertyName, propertyPath } = relation;
   const { driver } = builder.connection;
   const isAutomatic = [propertyName, propertyPath, `${parent}_${propertyPath.replace(".", "_")}`].some(

@@ -1,17 +1,25 @@
 import type { FindManyOptions, ObjectLiteral, QueryRunner } from "typeorm";
 import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
-import { policies } from "../../policy/policy";
+import { policies, softRowsOf } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { visibleEndsSql, visibleSql } from "../../policy/visibility";
 import { hasPlaceholders } from "../../sql/bind";
 import { allOf } from "../../sql/names";
-import { mainEntity, scopeOf, setState, stateOf, type Builder, type BuilderClass } from "../builder-state";
+import {
+  mainEntity,
+  mainPolicy,
+  scopeOf,
+  setState,
+  stateOf,
+  type Builder,
+  type BuilderClass,
+} from "../builder-state";
 import { runnerView } from "../runner-view";
 import { rememberLoaded } from "../save/snapshots";
 import { withScopedCacheId } from "./cache";
-import { withJoinConditions } from "./joins";
+import { visibleJoinsSql } from "./joins";
 import { hiddenKeySelections, hideRelationIds, withOwnKeys, type Selecting } from "./relation-ids";
-import { keepOwnerOfHiddenTarget, withLockableJoins, withLockedTables } from "./required-joins";
+import { keepOwnerOfHiddenTarget, withLockedTables } from "./required-joins";
 
 interface Results {
   readonly raw: ObjectLiteral[];
@@ -62,23 +70,25 @@ function fromConditions(builder: Builder, scope: Scope): string | undefined {
 export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<SelectBuilder> {
   return class extends Below {
     override createWhereExpression(): string {
-      const condition = isGoverned(this) && fromConditions(this, readScope(this));
-      if (!condition) return super.createWhereExpression();
+      if (!isGoverned(this)) return super.createWhereExpression();
+      const condition = fromConditions(this, readScope(this));
       const map = this.expressionMap;
-      const extra = map.extraAppendedAndWhereCondition;
-      map.extraAppendedAndWhereCondition = extra ? `(${extra}) AND ${condition}` : condition;
+      const { extraAppendedAndWhereCondition: extra, withDeleted } = map;
+      if (condition) map.extraAppendedAndWhereCondition = extra ? `(${extra}) AND ${condition}` : condition;
+      // TypeORM's own condition on a `deleteDateColumn` knows no scope.
+      if (mainPolicy(this)?.soft) map.withDeleted = true;
       try {
         return super.createWhereExpression();
       } finally {
         map.extraAppendedAndWhereCondition = extra;
+        map.withDeleted = withDeleted;
       }
     }
 
     override createJoinExpression(): string {
       if (this.expressionMap.joinAttributes.length === 0 || !isGoverned(this))
         return super.createJoinExpression();
-      const sql = withJoinConditions(this, readScope(this), () => super.createJoinExpression());
-      return withLockableJoins(this, sql);
+      return visibleJoinsSql(this, readScope(this), () => super.createJoinExpression());
     }
 
     override createLockExpression(): string {
@@ -104,7 +114,12 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
 
     override join(...args: unknown[]): void {
       super.join(...args);
-      keepOwnerOfHiddenTarget(this, this.expressionMap.joinAttributes.at(-1) as JoinAttribute);
+      const join = this.expressionMap.joinAttributes.at(-1) as JoinAttribute;
+      const entity = join.alias.hasMetadata ? join.alias.metadata : undefined;
+      if (!entity || !isGoverned(this)) return;
+      // TypeORM has added its own condition on a `deleteDateColumn`.
+      if (softRowsOf(entity)) join.condition = args[3] as string | undefined;
+      keepOwnerOfHiddenTarget(this, join);
     }
 
     /** Find options count a relation's rows in a subquery. */
