@@ -113,16 +113,32 @@ export class RestrictedDeleteError extends KeepsakeError {
   readonly blockers: readonly Blocker[];
 
   /** @internal */
-  constructor(first: Blocker, ...others: Blocker[]) {
-    const rows = (count: number): string => (count === 1 ? "1 row" : `${count} rows`);
-    const more = others.map((other) => `, and ${other.entity}.${other.property} with ${rows(other.count)}`);
-    super(
-      first,
-      `this RESTRICT relation blocks the delete with ${rows(first.count)}${more.join("")}`,
-      "Delete or move those rows first",
-    );
-    this.blockers = [first, ...others];
+  constructor(first: Blocker, ...others: Blocker[]);
+  /** @internal */
+  constructor(told: Blockage);
+  /** @internal */
+  constructor(first: Blocker | Blockage, ...others: Blocker[]) {
+    const { blockers, cause, fix } = "blockers" in first ? first : blockageOf(first, others);
+    super(blockers[0] ?? {}, cause, fix);
+    this.blockers = blockers;
   }
+}
+
+/** @internal */
+interface Blockage {
+  readonly blockers: readonly Blocker[];
+  readonly cause: string;
+  readonly fix: string;
+}
+
+function blockageOf(first: Blocker, others: readonly Blocker[]): Blockage {
+  const rows = (count: number): string => (count === 1 ? "1 row" : `${count} rows`);
+  const more = others.map((other) => `, and ${other.entity}.${other.property} with ${rows(other.count)}`);
+  return {
+    blockers: [first, ...others],
+    cause: `this RESTRICT relation blocks the delete with ${rows(first.count)}${more.join("")}`,
+    fix: "Delete or move those rows first",
+  };
 }
 
 /** The restore cannot give back what was deleted, for one because a live row has taken a unique value. */
