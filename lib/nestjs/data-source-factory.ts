@@ -38,7 +38,7 @@ export function dataSourceFactory(
     const initialize = dataSource.initialize.bind(dataSource);
     dataSource.initialize = async () => {
       await initialize();
-      await declareSerialization(dataSource);
+      declareSerialization(dataSource);
       return dataSource;
     };
     made.add(dataSource);

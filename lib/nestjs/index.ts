@@ -1,5 +1,6 @@
 export { dataSourceFactory } from "./data-source-factory";
 export { KeepsakeExceptionFilter } from "./exception-filter";
+export { zonedDateTimeScalar } from "./graphql-scalar";
 export { getTrashToken, InjectTrash } from "./inject-trash";
 export { jsonReplacer } from "./json";
 export { KeepsakeModule } from "./keepsake-module";

@@ -1,16 +1,23 @@
 import { Module } from "@nestjs/common";
 import type { DynamicModule, ExecutionContext, FactoryProvider, ModuleMetadata } from "@nestjs/common";
+import type { OnApplicationBootstrap, OnModuleInit } from "@nestjs/common";
 import { APP_FILTER, ApplicationConfig, HttpAdapterHost, ModulesContainer } from "@nestjs/core";
 import { KeepsakeExceptionFilter } from "./exception-filter";
+import { wrapResolvers } from "./graphql-resolvers";
+import { keepZonesInResponses } from "./http-json";
 import { DEFAULT_NAME, getTrashToken, trashProvider } from "./inject-trash";
-import { jsonReplacer } from "./json";
+import { scopeMessageHandlers } from "./message-handlers";
 import { RequestScopeInterceptor, type RequestScope } from "./request-scope";
-import { declareTextParameters } from "./route-parameters";
+import { declareTextParameters, leaveLuxonParameters } from "./route-parameters";
 
+/** What `KeepsakeModule.forRoot` takes. */
 export interface KeepsakeModuleOptions {
   /** The DataSources whose trash can be injected. By default, `["default"]`. */
   readonly dataSources?: readonly string[];
-  /** Called once for each request, after its guards. */
+  /**
+   * Gives the filters and the actor. Called after the guards: once for each HTTP request, WebSocket or microservice
+   * message, and root field of a GraphQL operation. `context.getType()` tells which.
+   */
   readonly scope?: (
     context: ExecutionContext,
   ) => RequestScope | undefined | Promise<RequestScope | undefined>;
@@ -18,42 +25,46 @@ export interface KeepsakeModuleOptions {
 
 type Resolved = Pick<KeepsakeModuleOptions, "scope">;
 
+/** What `KeepsakeModule.forRootAsync` takes. */
 export interface KeepsakeModuleAsyncOptions extends Pick<KeepsakeModuleOptions, "dataSources"> {
+  /** The modules that export what `inject` names. */
   readonly imports?: ModuleMetadata["imports"];
+  /** The providers that `useFactory` is called with. */
   readonly inject?: FactoryProvider["inject"];
+  /** Returns `{ scope }`, or a promise of it. */
   readonly useFactory: FactoryProvider<Resolved>["useFactory"];
 }
 
 const OPTIONS = Symbol("KeepsakeModuleOptions");
 
-const scopeInstaller: FactoryProvider<void> = {
-  provide: Symbol("KeepsakeRequestScope"),
-  inject: [OPTIONS, ApplicationConfig],
-  useFactory({ scope }: Resolved, config: ApplicationConfig) {
-    // As APP_INTERCEPTOR it would come after those of the root module, and leave them outside the scope.
-    if (scope) config.addGlobalInterceptor(new RequestScopeInterceptor(scope));
+const installer: FactoryProvider<OnModuleInit & OnApplicationBootstrap> = {
+  provide: Symbol("KeepsakeInstaller"),
+  inject: [OPTIONS, ApplicationConfig, ModulesContainer, HttpAdapterHost],
+  useFactory(
+    { scope }: Resolved,
+    config: ApplicationConfig,
+    modules: ModulesContainer,
+    host: HttpAdapterHost,
+  ) {
+    if (scope) {
+      // As APP_INTERCEPTOR it would come after those of the root module, and leave them outside the scope.
+      config.addGlobalInterceptor(new RequestScopeInterceptor(scope));
+      scopeMessageHandlers(modules, scope);
+    }
+    declareTextParameters(modules);
+    return {
+      // A testing module has no adapter before this.
+      onModuleInit: () => keepZonesInResponses(host.httpAdapter),
+      onApplicationBootstrap() {
+        leaveLuxonParameters(config.getGlobalPipes());
+        wrapResolvers(modules);
+      },
+    };
   },
 };
 
-const replacerInstaller: FactoryProvider = {
-  provide: Symbol("KeepsakeJson"),
-  inject: [HttpAdapterHost],
-  useFactory: (host: HttpAdapterHost) => ({
-    // A testing module has no adapter before this.
-    onModuleInit() {
-      const adapter = host.httpAdapter as HttpAdapterHost["httpAdapter"] | undefined;
-      if (adapter?.getType() !== "express") return;
-      const express = adapter.getInstance<{
-        get(name: string): unknown;
-        set(name: string, to: unknown): void;
-      }>();
-      if (!express.get("json replacer")) express.set("json replacer", jsonReplacer);
-    },
-  }),
-};
-
 /**
- * A global module: filters and actor for each request, the injectable trash, HTTP statuses for the pack's errors,
+ * A global module: filters and actor for each request, the injectable trash, answers for the pack's errors,
  * and zones in JSON. Import it once.
  *
  * @example
@@ -66,6 +77,7 @@ const replacerInstaller: FactoryProvider = {
  */
 @Module({})
 export class KeepsakeModule {
+  /** The module, for the `imports` of the root module. */
   static forRoot({ dataSources, scope }: KeepsakeModuleOptions = {}): DynamicModule {
     return this.forRootAsync({ dataSources, useFactory: () => ({ scope }) });
   }
@@ -80,13 +92,7 @@ export class KeepsakeModule {
       providers: [
         { provide: OPTIONS, inject, useFactory },
         { provide: APP_FILTER, useClass: KeepsakeExceptionFilter },
-        scopeInstaller,
-        replacerInstaller,
-        {
-          provide: Symbol("KeepsakeParameters"),
-          inject: [ModulesContainer],
-          useFactory: declareTextParameters,
-        },
+        installer,
         ...dataSources.map(trashProvider),
       ],
       exports: dataSources.map((name) => getTrashToken(name)),

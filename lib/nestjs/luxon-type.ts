@@ -8,8 +8,6 @@ import { isDuration, isLuxonValue, textOf } from "./json";
 
 export type LuxonKind = "DateTime" | "Duration" | "Zone";
 
-type Source = Record<string, unknown> | undefined;
-
 const PARSERS: Record<LuxonKind, (value: unknown, subject: Subject) => unknown> = {
   DateTime: parseInstant,
   Duration(value, subject) {
@@ -44,30 +42,20 @@ export function LuxonType(kind: "DateTime" | "Duration" | "Zone"): PropertyDecor
 }
 
 export function declareLuxonType(
-  { storage, Transform, TransformationType, Type }: Transformer,
+  { Transform, TransformationType, Type }: Transformer,
   target: Function,
   property: string,
   kind: LuxonKind,
 ): void {
   const prototype = target.prototype as object;
   const subject = { entity: target.name, property };
-  const exposedName = (): string => storage.findExposeMetadata(target, property)?.options?.name ?? property;
 
-  // class-transformer copies an object before any @Transform runs, and Luxon's constructors throw at that.
-  // It does not copy what it takes for text.
-  Type((help) => {
-    const source = help?.object as Source;
-    return [property, exposedName()].some((key) => isLuxonValue(source?.[key]))
-      ? String
-      : (undefined as never);
-  })(prototype, property);
+  // Under `enableImplicitConversion`, a declared type would have any other object built as a Luxon value.
+  Type(() => undefined as never)(prototype, property);
 
-  Transform(({ obj, value, type }): unknown => {
+  Transform(({ value, type }): unknown => {
     if (type === TransformationType.CLASS_TO_PLAIN) return isLuxonValue(value) ? textOf(value) : value;
-
-    const original = (obj as Source)?.[type === TransformationType.PLAIN_TO_CLASS ? exposedName() : property];
-    const given: unknown = isLuxonValue(original) ? original : value;
-    if (given == null || type === TransformationType.CLASS_TO_CLASS) return given;
-    return PARSERS[kind](given, subject);
+    if (value == null || type === TransformationType.CLASS_TO_CLASS) return value;
+    return PARSERS[kind](value, subject);
   })(prototype, property);
 }

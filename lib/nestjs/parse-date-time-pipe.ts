@@ -15,8 +15,10 @@ const LOST_PLUS = /^(\d{4}-\d\d-\d\dT[\d:.,]+) (?=\d\d(?::?\d\d)?(?:$|\[))/i;
  */
 @Injectable()
 export class ParseDateTimePipe implements PipeTransform<unknown, DateTime | undefined> {
+  /** With `optional`, a missing value gives `undefined` instead of a 400. */
   constructor(@Optional() private readonly options: { readonly optional?: boolean } = {}) {}
 
+  /** Called by Nest with the parameter's value. */
   transform(value: unknown, metadata?: ArgumentMetadata): DateTime | undefined {
     const property = metadata?.data;
     try {

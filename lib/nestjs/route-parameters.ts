@@ -1,3 +1,5 @@
+import { ValidationPipe } from "@nestjs/common";
+import type { ArgumentMetadata, PipeTransform } from "@nestjs/common";
 import { MetadataScanner } from "@nestjs/core";
 import type { ModulesContainer } from "@nestjs/core";
 import { ParseDateTimePipe } from "./parse-date-time-pipe";
@@ -25,6 +27,23 @@ export function declareTextParameters(modules: ModulesContainer): void {
       }
     }
   }
+}
+
+/**
+ * A GraphQL scalar has made an argument a Luxon value before the pipes run. A `ValidationPipe` would take it for a
+ * DTO, and strip it of its fields. Here the declared type has to stay, since the schema is built from it.
+ */
+export function leaveLuxonParameters(pipes: readonly PipeTransform[]): void {
+  for (const pipe of pipes) {
+    if (!(pipe instanceof ValidationPipe)) continue;
+    const toValidate = pipe["toValidate"].bind(pipe);
+    pipe["toValidate"] = (metadata: ArgumentMetadata) =>
+      !isLuxonClass(metadata.metatype) && toValidate(metadata);
+  }
+}
+
+function isLuxonClass(type: object | undefined): boolean {
+  return typeof type === "function" && ("isDateTime" in type || "isDuration" in type);
 }
 
 function parsesDateTime(pipe: unknown): boolean {

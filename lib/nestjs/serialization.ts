@@ -1,9 +1,7 @@
-import * as luxon from "luxon";
 import type { DataSource, EntityMetadata } from "typeorm";
 import { describeTimeColumn, type TimeColumnDescription } from "../time";
 import { durationTransformer, instantTransformer, periodTransformer, zoneTransformer } from "../time/public";
 import { loadTransformer, type Transformer } from "./class-transformer";
-import { textOf, type LuxonValue } from "./json";
 import { declareLuxonType, type LuxonKind } from "./luxon-type";
 
 /** By the kind of a time column, or by the transformer of a plain one. The other kinds hold text. */
@@ -23,15 +21,10 @@ const KINDS = new Map<TimeColumnDescription["kind"] | object | undefined, LuxonK
 ]);
 
 /** Tells class-transformer of the Luxon values of an initialized DataSource. Doing it again changes nothing. */
-export async function declareSerialization(dataSource: DataSource): Promise<void> {
+export function declareSerialization(dataSource: DataSource): void {
   const transformer = loadTransformer();
   if (!transformer) return;
   for (const entity of dataSource.entityMetadatas) declareColumns(transformer, entity);
-
-  declareLuxonClasses(transformer, luxon);
-  // ES modules get another copy of Luxon. Where `import()` fails, as in Jest's CommonJS mode, nothing uses that.
-  const otherCopy = await import("luxon").catch(() => undefined);
-  if (otherCopy) declareLuxonClasses(transformer, otherCopy);
 }
 
 function declareColumns(transformer: Transformer, entity: EntityMetadata): void {
@@ -55,23 +48,4 @@ function hasOwnRule(
   return [TransformationType.PLAIN_TO_CLASS, TransformationType.CLASS_TO_PLAIN].some(
     (direction) => storage.findTransformMetadatas(target, property, direction).length > 0,
   );
-}
-
-/**
- * For the values that no column declares, as in a getter or an object literal. class-transformer would write out
- * Luxon's internals. It can only make an object of an object, so it is told to keep nothing but a `toJSON`.
- */
-function declareLuxonClasses(transformer: Transformer, classes: typeof luxon): void {
-  const { Exclude, Expose, Transform } = transformer;
-  const { DateTime, Duration, FixedOffsetZone, IANAZone, SystemZone } = classes;
-  for (const target of [DateTime, Duration, FixedOffsetZone, IANAZone, SystemZone] as Function[]) {
-    if (hasOwnRule(transformer, target, "toJSON")) continue;
-    const prototype = target.prototype as object;
-    Exclude()(target);
-    Expose({ toPlainOnly: true })(prototype, "toJSON");
-    Transform(({ obj }) => textOf.bind(undefined, obj as LuxonValue), { toPlainOnly: true })(
-      prototype,
-      "toJSON",
-    );
-  }
 }

@@ -1,5 +1,6 @@
 import type { AddressInfo } from "node:net";
 import type { INestApplication, ModuleMetadata } from "@nestjs/common";
+import type { AbstractHttpAdapter } from "@nestjs/core";
 import { Test } from "@nestjs/testing";
 import { TypeOrmModule } from "@nestjs/typeorm";
 import type { KeepsakeOptions } from "../../lib";
@@ -20,11 +21,15 @@ export async function startApp(
   db: TestDatabase,
   metadata: ModuleMetadata,
   configure?: (app: INestApplication) => unknown,
+  adapter?: AbstractHttpAdapter,
 ) {
   const module = await Test.createTestingModule(metadata).compile();
-  const app = module.createNestApplication({ logger: false, forceCloseConnections: true });
+  const options = { logger: false, forceCloseConnections: true } as const;
+  const app = adapter
+    ? module.createNestApplication(adapter, options)
+    : module.createNestApplication(options);
   db.defer(() => app.close());
-  configure?.(app);
+  await configure?.(app);
   await app.listen(0, "127.0.0.1");
   return { app, url: `http://127.0.0.1:${(app.getHttpServer().address() as AddressInfo).port}` };
 }

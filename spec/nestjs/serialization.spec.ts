@@ -193,6 +193,25 @@ describeEachDatabase("NestJS: Luxon values and JSON", (db) => {
     }
   });
 
+  it("copies an entity into a class that declares nothing", async () => {
+    class Undecorated {
+      @Reflect.metadata("design:type", DateTime) startsAt!: DateTime;
+    }
+    const concert = await load();
+    const source = { ...concert, list: [concert.startsAt] };
+    for (const enableImplicitConversion of [false, true]) {
+      const copy: any = plainToInstance(Undecorated, source, { enableImplicitConversion });
+      for (const key of ["startsAt", "length", "notice", "zone", "venueZone"]) {
+        expect(copy[key], key).to.equal(concert[key]);
+      }
+      expect(copy.booking.at).to.equal(concert.booking.at);
+      expect(copy.list[0]).to.equal(concert.startsAt);
+      expect(instanceToInstance(copy).startsAt).to.equal(concert.startsAt);
+      expect(instanceToPlain(copy)).to.deep.include({ ...sent, list: [FIRST] });
+    }
+    expect(plainToInstance(Undecorated, concert).startsAt.zoneName).to.equal("America/New_York");
+  });
+
   it("leaves a property with its own @Transform alone", async () => {
     const concert = Object.assign(await load(), { soldAt: DateTime.fromMillis(5) });
     expect(instanceToPlain(concert).soldAt).to.equal(5);
@@ -217,6 +236,15 @@ describe("NestJS: Luxon values without an application", () => {
       { isLuxonDuration: true },
     ]);
     expect(at.toJSON()).to.equal("2024-11-03T01:30:00.000-04:00");
+  });
+
+  it("refuses an object for a @LuxonType under implicit conversion", () => {
+    class Slot {
+      @LuxonType("DateTime") @Reflect.metadata("design:type", DateTime) at!: DateTime;
+    }
+    const read = (at: unknown) => plainToInstance(Slot, { at }, { enableImplicitConversion: true });
+    expect(read(SECOND).at.offset).to.equal(-300);
+    expect(() => read({ year: 2024 })).to.throw(InvalidValueError, "Slot.at");
   });
 
   it("reads a DTO with @LuxonType", () => {
