@@ -3,9 +3,10 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { flag } from "../../dialect/contracts/rows";
 import type { Insertion, Removal, Step, Update, WriteGuard } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
-import { requiredRules, visibleSql } from "../../policy/visibility";
-import { distinctKeys, isWhole, keyConditions, type Key } from "../../sql/keys";
-import { columnSql, ownName } from "../../sql/names";
+import { requiredRules } from "../../policy/visibility";
+import { writableSql } from "../../policy/writable";
+import { distinctKeys, isWhole, keyConditions, type Condition, type Key } from "../../sql/keys";
+import { allOf, columnSql, ownName } from "../../sql/names";
 import { keySelection, lockKeys, narrowed, selectValues } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { changeByCriteria } from "../../typeorm";
@@ -49,7 +50,7 @@ export function ownedTargetGuard(pointer: Pointer): WriteGuard {
     async (session, send) => {
       await session.protect();
       const former = await lockKeys(session, holder, write.selection(), columns);
-      releaseLater(session, pointer, pointer.key.referenced, former);
+      releaseLater(session, pointer, pointer.key.referenced, former, write.scope);
       return send();
     };
 
@@ -71,14 +72,24 @@ export function ownedTargetGuard(pointer: Pointer): WriteGuard {
   };
 }
 
+function changeableSql({ entity }: Table, alias: string, scope: Scope): string | undefined {
+  return writableSql(entity, alias, scope, { only: requiredRules });
+}
+
 /** Later, since the same `save` may give the targets to another owner. */
 function releaseLater(
   session: Session,
   { target }: Pointer,
   columns: readonly ColumnMetadata[],
   keys: readonly Key[],
+  scope: Scope,
 ): void {
-  const candidates = keyConditions(columns, distinctKeys(keys));
+  // A key may point to another tenant's row, which is not the owner's to delete.
+  const candidates = keyConditions(columns, distinctKeys(keys)).map(
+    (rows): Condition =>
+      (alias) =>
+        allOf([rows(alias), changeableSql(target, alias, scope)])!,
+  );
   if (candidates.length === 0) return;
   session.defer(async () => {
     if (target.marker) return deleteUnshared(session, target, candidates);
@@ -103,7 +114,7 @@ async function adopt(
   const alias = ownName(entity);
   const rows = narrowed(
     keySelection(entity, distinctKeys(keys), [...key.referenced]),
-    visibleSql(entity, alias, scope, { only: requiredRules }),
+    changeableSql(target, alias, scope),
   );
   const isOrphan = stamp ? isOrphanSql(columnSql(stamp, alias)) : "1 = 0";
   const states = await selectValues(session, entity, rows, [flag(isOrphan)], session.dialect.shareLock);
@@ -131,6 +142,7 @@ export function physicalOwnerGuard(table: Table): WriteGuard {
             pointer,
             primaryColumns,
             await lockKeys(session, pointer.target.entity, owned),
+            write.scope,
           );
         }
         await removal.beneath(table, rows);

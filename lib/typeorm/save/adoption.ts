@@ -1,15 +1,17 @@
 import type { ObjectLiteral } from "typeorm";
-import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
 import { groupBy } from "../../group-by";
 import { softRowsOf } from "../../policy/policy";
-import { requiredRules, visibleSql } from "../../policy/visibility";
-import { distinctKeys, idText, keyOf, keyText } from "../../sql/keys";
-import { allOf, columnSql, ownName } from "../../sql/names";
+import { requiredRules } from "../../policy/visibility";
+import { writableSql } from "../../policy/writable";
+import { distinctKeys, exactSql, keyOf, stored } from "../../sql/keys";
+import { allOf, ownName } from "../../sql/names";
 import { keySelection, narrowed, selectValues } from "../../sql/selection";
 import { Session } from "../../sql/session";
 import type { GivenEntity } from "./given-entities";
-import { rowName, type Plan } from "./plan";
+import { pointingElsewhere, type Pointing } from "./moves";
+import { isSoft, type Plan } from "./plan";
+import { holdsTargets, isObject, listedId, seenName, targetName } from "./relation-ends";
 import { loadedRelated, relatedList, relatedValue } from "./snapshots";
 
 /**
@@ -17,65 +19,69 @@ import { loadedRelated, relatedList, relatedValue } from "./snapshots";
  * Rows that were deleted in any other way stay deleted.
  */
 export async function planAdoptions(plan: Plan): Promise<void> {
-  const subjects = new Map(plan.subjects.map((subject) => [subject.entity as unknown, subject]));
-  const mayBeDeleted = (target: unknown): boolean => {
-    const subject = subjects.get(target);
-    return typeof target === "object" && (!subject || plan.stored.get(subject)?.deleted === true);
-  };
-  const candidates = plan.subjects.flatMap((subject) => [
-    ...addedTargets(subject).filter(({ row }) => mayBeDeleted(row)),
-    ...(plan.stored.get(subject)?.deleted && changesOwner(subject)
-      ? [{ entity: subject.metadata, row: subject.entity! }]
-      : []),
-  ]);
+  const keys = plan.subjects.flatMap((subject) =>
+    plan.stored.get(subject)?.deleted ? ownersOf(subject) : [],
+  );
+  const added = plan.subjects.flatMap((subject) => addedTargets(plan, subject));
+  if (keys.length === 0 && added.length === 0) return;
+  const candidates = [...added, ...(await pointingElsewhere(plan, keys)).map(({ item }) => item)];
 
   const session = new Session(plan.runner.connection, plan.runner);
   for (const [entity, items] of groupBy(candidates, (item) => item.entity)) {
+    const { primaryColumns } = entity;
     const alias = ownName(entity);
     const isOrphan = softRowsOf(entity)?.orphanSql(alias);
     if (!isOrphan) continue;
-    const rows = keySelection(entity, distinctKeys(items.map(({ row }) => keyOf(entity, row) ?? [null])));
-    const condition = allOf([isOrphan, visibleSql(entity, alias, plan.scope, { only: requiredRules })]);
-    const keys = await selectValues(
+    const asked = distinctKeys(items.map(({ id }) => keyOf(entity, id) ?? [null]));
+    const condition = allOf([isOrphan, writableSql(entity, alias, plan.scope, { only: requiredRules })]);
+    const rows = narrowed(keySelection(entity, asked), condition);
+    const found = await selectValues(
       session,
       entity,
-      narrowed(rows, condition),
-      entity.primaryColumns.map((column) => columnSql(column, alias)),
+      rows,
+      primaryColumns.map((column) => exactSql(column, alias)),
       "",
     );
-    const orphans = new Set(keys.map(keyText));
-    for (const item of items)
-      if (orphans.has(idText(entity, item.row) ?? "")) plan.adopted.set(rowName(entity, item.row), item);
+    await plan.names.match(entity, asked, found);
+    const orphans = new Set(found.map((key) => plan.names.ofKey(entity, primaryColumns, key)));
+    for (const item of items) {
+      const name = plan.names.ofRow(entity, item.id);
+      if (name && orphans.has(name)) plan.adopted.set(name, item);
+    }
   }
 }
 
-const holdsTargets = (relation: RelationMetadata): boolean =>
-  relation.isOneToMany || relation.isOneToOneNotOwner;
-
-function addedTargets({ metadata, entity: row }: Subject): GivenEntity[] {
+/** The targets that the entity was not loaded with, and that may be deleted. */
+function addedTargets(plan: Plan, subject: Subject): GivenEntity[] {
+  const { metadata, entity: owner } = subject;
   return metadata.relations.flatMap((relation) => {
     const entity = relation.inverseEntityMetadata;
-    const targets =
-      row && holdsTargets(relation) && softRowsOf(entity)
-        ? relatedList(relation, relatedValue(relation, row))
-        : [];
+    if (!owner || !holdsTargets(relation) || !isSoft(entity)) return [];
+    const targets = relatedList(relation, relatedValue(relation, owner))
+      .filter(isObject)
+      .filter((row) => {
+        const saved = plan.subjectOf(row);
+        return !saved || plan.stored.get(saved)?.deleted;
+      });
     if (targets.length === 0) return [];
-    const loaded = new Set(loadedRelated(row!, relation)?.map((target) => idText(entity, target)));
+    const loaded = new Set(
+      loadedRelated(owner, relation)?.map((row) => seenName(plan, subject, relation, row)),
+    );
     return targets
-      .filter((target) => !loaded.has(idText(entity, target)))
-      .map((target) => ({ entity, row: target as ObjectLiteral }));
+      .map((row) => ({ entity, row, id: listedId(plan, subject, relation, row) as ObjectLiteral }))
+      .filter(({ id }) => !loaded.has(targetName(plan, relation, id)));
   });
 }
 
-function changesOwner({ metadata, entity: row, databaseEntity }: Subject): boolean {
-  return metadata.relationsWithJoinColumns.some(
-    (relation) =>
-      relation.inverseRelation &&
-      relation.joinColumns.some((column) => {
-        const [given, stored] = [row!, databaseEntity!].map((holder): unknown =>
-          column.getEntityValue(holder),
-        );
-        return given !== undefined && given !== null && keyText([given]) !== keyText([stored]);
-      }),
-  );
+function ownersOf(subject: Subject): (Pointing & { item: GivenEntity })[] {
+  const { metadata: entity, databaseEntity, identifier: id } = subject;
+  const row = subject.entity!;
+  return entity.relationsWithJoinColumns
+    .filter(({ inverseRelation }) => inverseRelation)
+    .map((relation) => ({
+      relation,
+      row,
+      former: relation.joinColumns.map((column) => stored(column, column.getEntityValue(databaseEntity!))),
+      item: { entity, row, id },
+    }));
 }

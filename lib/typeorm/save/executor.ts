@@ -1,11 +1,14 @@
 import type { QueryRunner, SaveOptions } from "typeorm";
 import type { Subject } from "typeorm/persistence/Subject";
+import type { SubjectChangeMap } from "typeorm/persistence/SubjectChangeMap";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
 import { groupBy } from "../../group-by";
-import { policies } from "../../policy/policy";
+import { policies, relationPolicies } from "../../policy/policy";
 import type { Session } from "../../sql/session";
 import { runnerWithState, type Saving } from "../builder-state";
+import { withSaveFlags } from "../mapping/metadata-changes";
 import { settleHidden } from "./markers";
+import { clearedColumns } from "./orphans";
 import type { Plan } from "./plan";
 import { relatedList, relatedValue, replaceRelated } from "./snapshots";
 
@@ -19,6 +22,8 @@ interface Executor {
   execute(): Promise<void>;
   executeInsertOperations(): Promise<void>;
   executeUpdateOperations(): Promise<void>;
+  updateSpecialColumnsInPersistedEntities(): void;
+  updateSpecialPropertiesInPersistedEntities(): void;
 }
 
 const Stock = SubjectExecutor as unknown as new (
@@ -37,10 +42,11 @@ export class PlanExecutor extends Stock {
   private saving!: Saving;
 
   constructor(
-    readonly plan: Plan,
+    private readonly plan: Plan,
+    chunk: Subject[],
     options: SaveOptions | undefined,
   ) {
-    super(plan.runner, (plans.set(plan.subjects, plan), plan.subjects), options);
+    super(plan.runner, (plans.set(chunk, plan), chunk), options);
   }
 
   run(session: Session): Promise<void> {
@@ -58,6 +64,7 @@ export class PlanExecutor extends Stock {
     const plan = plans.get(this.allSubjects)!;
     for (const subject of this.allSubjects) {
       dropIgnored(plan, subject);
+      keepSharedColumns(plan, subject);
       settleHidden(plan, subject);
     }
     this.updateSubjects = this.updateSubjects.filter((subject) => subject.mustBeUpdated);
@@ -90,13 +97,22 @@ export class PlanExecutor extends Stock {
     const subjects = this.updateSubjects;
     const { scope } = this.saving;
     for (const subject of subjects) {
-      const showsDeleted = subject.insertedValueSet !== undefined || this.plan.isAdopted(subject);
+      const showsDeleted = subject.insertedValueSet !== undefined || this.plan.changesState(subject);
       this.saving.scope = showsDeleted ? { ...scope, deleted: true } : scope;
       this.updateSubjects = [subject];
       await withStoredParent(this.plan, subject, () => super.executeUpdateOperations());
     }
     this.saving.scope = scope;
     this.updateSubjects = subjects;
+  }
+
+  override updateSpecialColumnsInPersistedEntities(): void {
+    withSaveFlags(() => super.updateSpecialColumnsInPersistedEntities());
+  }
+
+  /** The same step, as older versions name it. */
+  override updateSpecialPropertiesInPersistedEntities(): void {
+    withSaveFlags(() => super.updateSpecialPropertiesInPersistedEntities());
   }
 }
 
@@ -124,7 +140,8 @@ function dropIgnored(plan: Plan, subject: Subject): void {
     if (!relation || (typeof value === "object" && relatedList(relation, value).length > 0)) return true;
     if (ignored?.has(relation)) return false;
     // Where the key is also a column, TypeORM writes null for a bare id.
-    if (typeof value !== "object") change.value = relation.ensureRelationIdMap(value);
+    if (typeof value !== "object" && relation.joinColumns.length === 1)
+      change.value = relation.ensureRelationIdMap(value);
     return true;
   });
   if (!ignored) return;
@@ -132,4 +149,22 @@ function dropIgnored(plan: Plan, subject: Subject): void {
   subject.diffRelations = subject.diffRelations.filter((relation) =>
     subject.changeMaps.some((change) => change.relation === relation),
   );
+}
+
+/** TypeORM would set every column of a to-one to null, the tenant among them. */
+function keepSharedColumns(plan: Plan, subject: Subject): void {
+  const isCleared = ({ relation, value }: SubjectChangeMap): boolean =>
+    value === null && relation !== undefined && relation.joinColumns.length > 1;
+  if (!policies.has(subject.metadata) || !subject.changeMaps.some(isCleared)) return;
+  subject.changeMaps = subject.changeMaps.flatMap<SubjectChangeMap>((change) => {
+    const relation = change.relation!;
+    if (!isCleared(change)) return change;
+    const columns = clearedColumns(relation, plan.scope);
+    const isOwned = relation.inverseRelation && relationPolicies.get(relation.inverseRelation)?.owned;
+    if (columns.length === 0 || columns.length === relation.joinColumns.length) return change;
+    if (isOwned && !subject.mustBeInserted) return change;
+    for (const column of columns)
+      if (subject.entity && !column.isVirtual) column.setEntityValue(subject.entity, null);
+    return columns.map((column) => ({ column, value: null }));
+  });
 }

@@ -1,23 +1,26 @@
 // `remove`, `softRemove` and `recover`, which take entities and bring them up to date.
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { BroadcasterResult } from "typeorm/subscriber/BroadcasterResult";
-import { InvalidValueError } from "../../errors";
+import { FilterError, InvalidValueError } from "../../errors";
 import { groupBy } from "../../group-by";
 import { relationPolicies, softRowsOf, type Roots } from "../../policy/policy";
 import { UNHIDDEN, type Scope } from "../../policy/scope";
 import { scopeRules, visibleSql } from "../../policy/visibility";
-import { chunks, idText, keyOf } from "../../sql/keys";
-import { ownName } from "../../sql/names";
-import { keySelection, narrowed, type Selection } from "../../sql/selection";
+import { writableSql, writeRulesSql } from "../../policy/writable";
+import { chunks, distinctKeys, keyOf } from "../../sql/keys";
+import { allOf, ownName, unless } from "../../sql/names";
+import { keySelection, narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { EVENTS, type Action } from "../write/criteria-change";
 import { relatedList, relatedValue, rememberDeleted } from "./snapshots";
-import { loadStored, type StoredRow, type StoredRowsQuery } from "./stored-rows";
+import { loadNamed, type StoredRow, type StoredRowsQuery } from "./stored-rows";
 
 /** An entity object of the caller's, or the bare id of a row that was dropped from a relation. */
 export interface GivenEntity {
   readonly entity: EntityMetadata;
   readonly row: ObjectLiteral;
+  /** The row's primary key, if the object may lack a part of it. */
+  readonly id?: ObjectLiteral;
   /** The value that the caller set the marker to. */
   readonly marker?: unknown;
   /** A further condition on the row, on its table's own name. */
@@ -46,15 +49,20 @@ export async function changeGiven(
   const isPending = (stored: StoredRow | undefined): boolean => stored?.deleted === (action === "restore");
 
   await session.protect();
+  for (const [entity, group] of groupBy(roots, (root) => root.entity))
+    await refuseReadOnly(session, entity, group.map(idOf), scope);
   const heard = listeners && all.some(({ entity }) => hasHooks(entity, action));
-  const earlier = heard ? await loadAll(session, all, { scope }) : new Map<GivenEntity, StoredRow>();
+  // Of two calls at once, the lock lets only one find a row pending.
+  const earlier = heard
+    ? await loadAll(session, all, { scope, lock: true })
+    : new Map<GivenEntity, StoredRow>();
   const broadcast = async (
     event: typeof before | typeof after,
     items: readonly GivenEntity[],
   ): Promise<void> => {
     const result = new BroadcasterResult();
     for (const item of items) {
-      const id = item.entity.getEntityIdMap(item.row);
+      const id = item.entity.getEntityIdMap(idOf(item));
       session.runner.broadcaster[`broadcast${event}Event`](
         result,
         item.entity,
@@ -71,7 +79,7 @@ export async function changeGiven(
     certain.filter((item) => isPending(earlier.get(item)) && !earlier.get(item)?.outside),
   );
   const then = async (): Promise<void> => {
-    const now = await refreshEntities(session, all, scope);
+    const now = await refreshEntities(session, all, scope, true);
     await broadcast(
       after,
       all.filter((item) => isPending(earlier.get(item)) && now.has(item) && !isPending(now.get(item))),
@@ -80,9 +88,33 @@ export async function changeGiven(
   await softRowsOf(roots[0]!.entity)![action](session, selections, { orphans, meanwhile, then });
 }
 
+function idOf({ id, row }: GivenEntity): ObjectLiteral {
+  return id ?? row;
+}
+
+/** A row that the caller sees, and may not change, is not skipped in silence as a hidden one is. */
+export async function refuseReadOnly(
+  session: Session,
+  entity: EntityMetadata,
+  ids: readonly unknown[],
+  scope: Scope,
+): Promise<void> {
+  const alias = ownName(entity);
+  const writable = writeRulesSql(entity, alias, scope);
+  if (!writable) return;
+  const rows = keySelection(entity, distinctKeys(ids.map((id) => keyOf(entity, id) ?? [null])));
+  const readOnly = allOf([visibleSql(entity, alias, scope, { only: scopeRules }), unless(writable)]);
+  if ((await selectValues(session, entity, narrowed(rows, readOnly), ["1"], "")).length === 0) return;
+  throw new FilterError(
+    { entity: entity.name },
+    "an active filter shows the row, but does not let it be changed",
+    "Leave the row as it is, or lift the filter with false",
+  );
+}
+
 function selectionsOf(roots: readonly GivenEntity[], scope: Scope): Roots[] {
   return [...groupBy(roots, ({ entity }) => entity)].flatMap(([entity, items]) => {
-    const inside = visibleSql(entity, ownName(entity), scope, { only: scopeRules });
+    const inside = writableSql(entity, ownName(entity), scope, { only: scopeRules });
     // Rows that were given different times are still one deletion, and one statement.
     const kindOf = ({ marker }: GivenEntity): unknown => (typeof marker === "object" ? undefined : marker);
     return [...groupBy(items, kindOf).values()].map((rows) => ({
@@ -97,7 +129,7 @@ function selectionsOf(roots: readonly GivenEntity[], scope: Scope): Roots[] {
 function selectionOf(entity: EntityMetadata, items: readonly GivenEntity[]): Selection {
   const conditionsOf = (some: readonly GivenEntity[]): string[] =>
     [...groupBy(some, ({ where }) => where)].flatMap(([where, rows]) => {
-      const keys = rows.map(({ row }) => keyOf(entity, row) ?? refuseWithoutId(entity));
+      const keys = rows.map((item) => keyOf(entity, idOf(item)) ?? refuseWithoutId(entity));
       return narrowed(keySelection(entity, keys), where).conditions;
     });
   if (items.every(({ where }) => where === items[0]!.where)) return { conditions: conditionsOf(items) };
@@ -152,14 +184,9 @@ async function loadAll(
   const all = new Map<GivenEntity, StoredRow>();
   for (const [entity, group] of groupBy(items, (item) => item.entity)) {
     const columns = changed ? softRowsOf(entity)?.changedColumns : undefined;
-    const found = await loadStored(
-      session.runner,
-      entity,
-      group.map(({ row }) => row),
-      { ...query, columns },
-    );
-    for (const item of group) {
-      const stored = found.get(idText(entity, item.row) ?? "");
+    const found = await loadNamed(session.runner, entity, group.map(idOf), { ...query, columns });
+    for (const [index, item] of group.entries()) {
+      const stored = found[index];
       if (stored && !stored.foreign) all.set(item, stored);
     }
   }
@@ -171,8 +198,9 @@ export async function refreshEntities(
   session: Session,
   items: readonly GivenEntity[],
   scope = UNHIDDEN,
+  lock = false,
 ): Promise<Map<GivenEntity, StoredRow>> {
-  const current = await loadAll(session, items, { scope }, true);
+  const current = await loadAll(session, items, { scope, lock }, true);
   for (const [{ entity, row }, stored] of current) {
     for (const column of softRowsOf(entity)?.changedColumns ?? []) {
       if (column.isSelect || column.getEntityValue(row) !== undefined)

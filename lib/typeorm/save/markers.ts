@@ -25,9 +25,16 @@ export function planMarkers(plan: Plan): void {
     const isStale = asked === wasDeleted(row) && !(plan.roots.has(subject) && !asked);
     if (asked === deleted || isStale || !subject.canBeUpdated || plan.isAdopted(subject)) continue;
     if (outside) throw rowOutside(entity);
-    if (asked) plan.marked.push({ entity, row, marker: soft.marker.getEntityValue(row) });
-    else if (plan.scope.deleted) plan.unmarked.push({ entity, row, marker: soft.marker.getEntityValue(row) });
-    else throw rowDeleted(entity);
+    if (!asked && !plan.scope.deleted) throw rowDeleted(entity);
+    const change = {
+      entity,
+      row,
+      id: subject.identifier,
+      marker: soft.marker.getEntityValue(row) as unknown,
+    };
+    (asked ? plan.marked : plan.unmarked).push(change);
+    // The deletion comes before the row's UPDATE, which must not take back what it sets.
+    if (asked) for (const column of soft.changedColumns) plan.ignore(subject, column);
   }
 }
 

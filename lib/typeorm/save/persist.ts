@@ -3,17 +3,19 @@ import type { EntityManager, QueryRunner, SaveOptions } from "typeorm";
 import { ManyToManySubjectBuilder } from "typeorm/persistence/subject-builder/ManyToManySubjectBuilder";
 import { OneToManySubjectBuilder } from "typeorm/persistence/subject-builder/OneToManySubjectBuilder";
 import { OneToOneInverseSideSubjectBuilder } from "typeorm/persistence/subject-builder/OneToOneInverseSideSubjectBuilder";
-import { policies, softRowsOf } from "../../policy/policy";
+import { softRowsOf } from "../../policy/policy";
 import { currentScope, type Scope } from "../../policy/scope";
-import { chunks } from "../../sql/keys";
-import { atomically, withRunner, type Session, type Transaction } from "../../sql/session";
+import { atomically, withRunner } from "../../sql/session";
 import { planAdoptions } from "./adoption";
+import { carryOut } from "./carry-out";
 import { PlanExecutor } from "./executor";
-import { changeGiven, refreshEntities, type GivenEntity } from "./given-entities";
+import { changeGiven, type GivenEntity } from "./given-entities";
 import { planMarkers } from "./markers";
 import { isSoft, Plan, type Mode } from "./plan";
 import { planRelations } from "./relations";
+import { planRemoval, postponeRemovals } from "./removals";
 import { relatedValue, rememberDeleted, rememberRelated } from "./snapshots";
+import { transactionOf } from "./transaction";
 
 /** `save`, `remove`, `softRemove` and `recover`, in the steps of TypeORM's own executor with ours in between. */
 export async function persist(
@@ -46,105 +48,64 @@ async function persistWith(
   const listeners = options?.listeners !== false;
   const soft = mode === "save" ? [] : items.filter(({ entity }) => isSoft(entity));
   const others = soft.length === 0 ? items : items.filter(({ entity }) => !isSoft(entity));
-  const prepare = async (): Promise<PlanExecutor[]> => {
-    const executors: PlanExecutor[] = [];
-    for (const chunk of chunks(others, options?.chunk || others.length || 1)) {
-      executors.push(new PlanExecutor(await planOf(runner, mode, scope, chunk), options));
-    }
-    return executors;
+  const prepare = async (): Promise<[Plan, PlanExecutor[]]> => {
+    const fresh = new Plan(runner, mode, scope, others, options?.chunk);
+    await (mode === "remove" ? planRemoval(fresh) : planChanges(fresh));
+    return [fresh, fresh.chunks.map((chunk) => new PlanExecutor(fresh, chunk, options))];
   };
 
-  let executors = await prepare();
-  const deletes = soft.length > 0 || executors.some(({ plan }) => plan.deletesOrRestores);
+  let [plan, executors] = await prepare();
+  const deletes = soft.length > 0 || plan.deletesOrRestores;
   if (deletes || executors.some((executor) => executor.hasExecutableOperations)) {
-    const rewind = columnValues(executors);
+    const rewind = columnValues(plan);
+    const transaction = transactionOf(plan, deletes, options);
     let attempts = 0;
-    await atomically(
-      { connection: runner.connection, queryRunner: runner },
-      transactionOf(executors, deletes, options),
-      async (session) => {
-        if (attempts++ > 0) {
-          rewind();
-          executors = await prepare();
-        }
-        if (deletes) await session.protect();
+    let failure: { error: unknown } | undefined;
+    await atomically({ connection: runner.connection, queryRunner: runner }, transaction, async (session) => {
+      if (attempts++ > 0) {
+        rewind();
+        [plan, executors] = await prepare();
+      }
+      if (deletes) await session.protect();
+      if (soft.length > 0)
         await changeGiven(session, mode === "recover" ? "restore" : "remove", soft, { scope, listeners });
-        for (const executor of executors) await carryOut(session, executor, listeners);
-      },
-    );
+      await carryOut(session, plan, executors, listeners).catch((error: unknown) => {
+        // Without a transaction the statements so far stand, so a deadlock must not make them run again.
+        if (transaction !== "none" || runner.isTransactionActive) throw error;
+        failure = { error };
+      });
+    });
+    if (failure) throw failure.error;
   }
-  if (mode === "save") for (const { plan } of executors) rememberSaved(plan);
+  if (mode === "save") rememberSaved(plan);
 }
 
-async function planOf(
-  runner: QueryRunner,
-  mode: Mode,
-  scope: Scope,
-  items: readonly GivenEntity[],
-): Promise<Plan> {
-  const plan = new Plan(runner, mode, scope, items);
-  const { subjects } = plan;
+async function planChanges(plan: Plan): Promise<void> {
   await plan.load();
-  if (mode === "remove") {
-    const links = new ManyToManySubjectBuilder(subjects);
-    for (const subject of [...subjects]) if (subject.mustBeRemoved) links.buildForAllRemoval(subject);
-    return plan;
-  }
-  if (mode === "save") {
+  if (plan.mode === "save") {
     await planAdoptions(plan);
     planMarkers(plan);
   }
   await planRelations(plan);
-  new OneToManySubjectBuilder(subjects).build();
-  new OneToOneInverseSideSubjectBuilder(subjects).build();
-  new ManyToManySubjectBuilder(subjects).build();
-  return plan;
-}
-
-/** A check holds only while its locks do, so `transaction: false` is for entities that have none. */
-function transactionOf(
-  executors: readonly PlanExecutor[],
-  deletes: boolean,
-  options: SaveOptions | undefined,
-): Transaction {
-  if (deletes) return "cascade";
-  const isChecked = (): boolean =>
-    executors.some(({ plan }) => plan.subjects.some(({ metadata }) => policies.get(metadata)?.guards.length));
-  return options?.transaction === false && !isChecked() ? "none" : "write";
-}
-
-/** Orphans are marked first, to free their unique values, and cascade last, when their children may have moved. */
-async function carryOut(session: Session, executor: PlanExecutor, listeners: boolean): Promise<void> {
-  const { plan } = executor;
-  const options = { scope: { ...plan.scope, lifts: "optional" as const }, listeners };
-  for (const { entity, row } of plan.replaced)
-    await session.runner.manager.remove(entity.target, { ...row }, { listeners });
-  await changeGiven(session, "restore", plan.unmarked, options);
-  await changeGiven(session, "remove", plan.orphans, {
-    ...options,
-    orphans: true,
-    async meanwhile() {
-      if (executor.hasExecutableOperations) await executor.run(session);
-    },
-  });
-  await changeGiven(session, "restore", [...plan.adopted.values()], options);
-  await changeGiven(session, "remove", plan.marked, options);
-  session.defer(() => refreshEntities(session, plan.released));
+  for (const chunk of plan.chunks) {
+    new OneToManySubjectBuilder(chunk).build();
+    new OneToOneInverseSideSubjectBuilder(chunk).build();
+    new ManyToManySubjectBuilder(chunk).build();
+  }
+  postponeRemovals(plan);
 }
 
 /** Listeners change the entities and run again after a deadlock. The result puts the values back as they are now. */
-function columnValues(executors: readonly PlanExecutor[]): () => void {
-  const saved = executors
-    .flatMap(({ plan }) => plan.subjects)
-    .flatMap(({ metadata, entity: row }) =>
-      row
-        ? {
-            row,
-            columns: metadata.nonVirtualColumns,
-            values: metadata.nonVirtualColumns.map((column): unknown => column.getEntityValue(row)),
-          }
-        : [],
-    );
+function columnValues({ subjects }: Plan): () => void {
+  const saved = subjects.flatMap(({ metadata, entity: row }) =>
+    row
+      ? {
+          row,
+          columns: metadata.nonVirtualColumns,
+          values: metadata.nonVirtualColumns.map((column): unknown => column.getEntityValue(row)),
+        }
+      : [],
+  );
   return () => {
     for (const { row, columns, values } of saved) {
       columns.forEach((column, index) => {

@@ -6,68 +6,92 @@ import { CascadesSubjectBuilder } from "typeorm/persistence/subject-builder/Casc
 import { groupBy } from "../../group-by";
 import { policies, softRowsOf } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
-import { idText } from "../../sql/keys";
-import { rootOf } from "../../sql/names";
+import { chunks } from "../../sql/keys";
+import { withSaveFlags } from "../mapping/metadata-changes";
 import { rowOutside } from "../write/hidden-row";
 import { fillRow } from "../write/written-values";
 import type { GivenEntity } from "./given-entities";
+import { RowNames } from "./row-names";
 import { relatedValue } from "./snapshots";
-import { loadStored, type StoredRow } from "./stored-rows";
+import { loadNamed, type StoredRow } from "./stored-rows";
 
 export type Mode = "save" | "remove" | "soft-remove" | "recover";
 
+type Difference = ColumnMetadata | RelationMetadata;
+
 /** One `save` or `remove`: TypeORM's subjects, and what we do besides or instead of its statements. */
 export class Plan {
-  readonly subjects: Subject[];
+  /** TypeORM builds and executes each chunk on its own. We plan for all of them at once. */
+  readonly chunks: Subject[][];
   /** What the caller passed, without what was reached by cascade. */
-  readonly roots: ReadonlySet<Subject>;
+  readonly roots = new Set<Subject>();
+  readonly names: RowNames;
   readonly stored = new Map<Subject, StoredRow>();
   /** Differences from the database that are not the caller's changes. */
-  readonly ignored = new Map<Subject, Set<ColumnMetadata | RelationMetadata>>();
+  readonly ignored = new Map<Subject, Set<Difference>>();
   /** Rows to delete, since they left their owner. */
   readonly orphans: GivenEntity[] = [];
-  /** Those without a marker that must be gone before their replacement is inserted. */
-  readonly replaced: GivenEntity[] = [];
+  /** The one-to-ones without a marker among them. */
+  readonly replaced: (GivenEntity & { readonly hasSuccessor: boolean })[] = [];
   /** Objects whose rows the statements of this save may delete as orphans. */
   readonly released: GivenEntity[] = [];
-  /** Deleted orphans that get an owner again. */
-  readonly adopted = new Map<string, GivenEntity>();
+  /** Deleted orphans that get an owner again, by name. */
+  readonly adopted = new Map<string | undefined, GivenEntity>();
   /** Rows whose marker the caller set or cleared. */
   readonly marked: GivenEntity[] = [];
   readonly unmarked: GivenEntity[] = [];
+  private readonly byObject = new Map<unknown, Subject>();
+  private readonly chunkOf = new Map<Subject, Subject[]>();
+  private changing?: Set<string | undefined>;
 
   constructor(
     readonly runner: QueryRunner,
     readonly mode: Mode,
     readonly scope: Scope,
     items: readonly GivenEntity[],
+    chunkSize = 0,
   ) {
-    this.subjects = items.map(
-      ({ entity, row }) =>
-        new Subject({
-          metadata: entity,
-          entity: row,
-          canBeInserted: mode === "save",
-          canBeUpdated: mode === "save",
-          mustBeRemoved: mode === "remove",
-          canBeSoftRemoved: mode === "soft-remove",
-          canBeRecovered: mode === "recover",
-        }),
-    );
-    this.roots = new Set(this.subjects);
-    const cascades = new CascadesSubjectBuilder(this.subjects);
-    for (const root of this.roots) cascades.build(root, mode);
-  }
-
-  ignore(subject: Subject, difference: ColumnMetadata | RelationMetadata): void {
-    this.ignored.set(
-      subject,
-      (this.ignored.get(subject) ?? new Set<ColumnMetadata | RelationMetadata>()).add(difference),
+    this.names = new RowNames(runner);
+    this.chunks = chunks(items, chunkSize > 0 ? chunkSize : items.length || 1).map((some) =>
+      this.subjectsOf(some),
     );
   }
 
-  isAdopted({ metadata, identifier }: Subject): boolean {
-    return this.adopted.size > 0 && this.adopted.has(rowName(metadata, identifier));
+  get subjects(): Subject[] {
+    return this.chunks.length === 1 ? this.chunks[0]! : this.chunks.flat();
+  }
+
+  /** Undefined for an object that no cascade reaches. */
+  subjectOf(object: unknown): Subject | undefined {
+    return this.byObject.get(object);
+  }
+
+  /** TypeORM completes the key of a subject from its owner's, so the object alone may not tell the row. */
+  nameOf({ metadata, identifier }: Subject): string | undefined {
+    return this.names.ofRow(metadata, identifier);
+  }
+
+  /** Adds a statement to the chunk of `owner`. */
+  add(owner: Subject, subject: Subject): void {
+    this.chunkOf.get(owner)!.push(subject);
+  }
+
+  ignore(subject: Subject, difference: Difference): void {
+    this.ignored.set(subject, (this.ignored.get(subject) ?? new Set<Difference>()).add(difference));
+  }
+
+  isAdopted(subject: Subject): boolean {
+    return this.adopted.size > 0 && this.adopted.has(this.nameOf(subject));
+  }
+
+  /** Whether this save deletes or adopts the row, which is then hidden while its UPDATE runs. Ask once all is planned. */
+  changesState(subject: Subject): boolean {
+    this.changing ??= new Set(
+      [...this.marked, ...this.orphans, ...this.adopted.values()].map(({ entity, id }) =>
+        this.names.ofRow(entity, id),
+      ),
+    );
+    return this.changing.size > 0 && this.changing.has(this.nameOf(subject));
   }
 
   get deletesOrRestores(): boolean {
@@ -80,62 +104,115 @@ export class Plan {
 
   /** Loads every subject's row, hidden ones too: TypeORM would take those for missing, and insert them again. */
   async load(): Promise<void> {
-    // A filter's column may be part of the key.
-    if (this.mode === "save") for (const subject of this.subjects) this.fill(subject, true);
-    for (const [entity, group] of groupBy(this.subjects, (subject) => subject.metadata)) {
-      const known = group.filter((subject) => subject.identifier);
-      if (known.length > 0) await this.loadGroup(entity, known);
+    const saves = this.mode === "save";
+    for (const chunk of this.chunks) {
+      // A filter's column may be part of the key.
+      if (saves) for (const subject of chunk) this.fill(subject, true);
+      const known = chunk.filter((subject) => subject.identifier);
+      for (const [entity, group] of groupBy(known, (subject) => subject.metadata))
+        await this.loadGroup(entity, group, chunk);
+      if (saves) for (const subject of chunk) if (subject.mustBeInserted) this.fill(subject, false);
     }
-    if (this.mode === "save")
-      for (const subject of this.subjects) if (subject.mustBeInserted) this.fill(subject, false);
   }
 
-  private async loadGroup(entity: EntityMetadata, group: readonly Subject[]): Promise<void> {
+  private subjectsOf(items: readonly GivenEntity[]): Subject[] {
+    const { mode } = this;
+    const subjects = items.map(
+      ({ entity, row }) =>
+        new Subject({
+          metadata: entity,
+          entity: row,
+          canBeInserted: mode === "save",
+          canBeUpdated: mode === "save",
+          mustBeRemoved: mode === "remove",
+          canBeSoftRemoved: mode === "soft-remove",
+          canBeRecovered: mode === "recover",
+        }),
+    );
+    const cascades = new CascadesSubjectBuilder(subjects);
+    for (const root of [...subjects]) {
+      this.roots.add(root);
+      withSaveFlags(() => cascades.build(root, mode));
+    }
+    for (const subject of subjects) {
+      this.chunkOf.set(subject, subjects);
+      if (!this.byObject.has(subject.entity)) this.byObject.set(subject.entity, subject);
+    }
+    return subjects;
+  }
+
+  private async loadGroup(
+    entity: EntityMetadata,
+    group: readonly Subject[],
+    chunk: Subject[],
+  ): Promise<void> {
     const isGiven = (relation: RelationMetadata): boolean =>
       group.some((subject) => relatedValue(relation, subject.entity!) !== undefined);
     const needed = this.mode === "remove" ? entity.manyToManyRelations : entity.relations.filter(isGiven);
-    const found = await loadStored(
+    const found = await loadNamed(
       this.runner,
       entity,
       group.map((subject) => subject.identifier),
-      {
-        scope: this.scope,
-        relations: needed.map((relation) => relation.propertyPath),
-      },
+      { scope: this.scope, relations: needed.map((relation) => relation.propertyPath) },
+      this.names,
     );
 
-    const shown: ObjectLiteral[] = [];
-    for (const subject of group) {
-      const stored = found.get(idText(entity, subject.identifier) ?? "");
+    const shown = new Set<ObjectLiteral>();
+    const repeated: Subject[] = [];
+    for (const [index, subject] of group.entries()) {
+      const stored = found[index];
       if (stored?.foreign && this.mode === "save") throw rowOutside(entity);
       subject.databaseEntityLoaded = true;
       if (!stored) continue;
       if (stored.outside && this.mode !== "save") {
         // As if it were not there.
-        this.subjects.splice(this.subjects.indexOf(subject), 1);
+        chunk.splice(chunk.indexOf(subject), 1);
         continue;
       }
       subject.databaseEntity = stored.row;
       this.stored.set(subject, stored);
-      shown.push(stored.row);
+      this.ignoreSpelling(subject);
+      if (shown.has(stored.row)) repeated.push(subject);
+      shown.add(stored.row);
     }
-    await this.runner.broadcaster.broadcast("Load", entity, [...new Set(shown)]);
+    await this.runner.broadcaster.broadcast("Load", entity, [...shown]);
+    // Each object's relations are compared with what that object has seen.
+    for (const subject of repeated) subject.databaseEntity = copyOf(entity, subject.databaseEntity!);
+  }
+
+  /** A key that finds its row is not a change of that key, however it is spelled. */
+  private ignoreSpelling(subject: Subject): void {
+    const { metadata, entity: row, databaseEntity, identifier } = subject;
+    for (const column of metadata.primaryColumns) {
+      const given: unknown = column.getEntityValue(row!);
+      if (given !== column.getEntityValue(databaseEntity!) && given === column.getEntityValue(identifier!))
+        this.ignore(subject, column);
+    }
   }
 
   private fill(subject: Subject, keyOnly: boolean): void {
     const { metadata, entity: row } = subject;
     if (keyOnly && !metadata.hasMultiplePrimaryKeys) return;
-    const defaults =
-      policies.get(metadata)?.guards.flatMap((guard) => guard.defaults?.(this.scope) ?? []) ?? [];
+    const defaults = defaultsOf(metadata, this.scope);
     if (!row || defaults.length === 0) return;
     fillRow(row, keyOnly ? defaults.filter(([column]) => column.isPrimary) : defaults);
     subject.recompute();
   }
 }
 
-/** Equal for all objects that name the same row. */
-export function rowName(entity: EntityMetadata, row: unknown): string {
-  return `${rootOf(entity).tablePath}${idText(entity, row)}`;
+/** With embeddeds of its own, which may hold relations. */
+function copyOf({ embeddeds }: Pick<EntityMetadata, "embeddeds">, row: ObjectLiteral): ObjectLiteral {
+  const copy = Object.assign(Object.create(Object.getPrototypeOf(row) as object), row) as ObjectLiteral;
+  for (const embedded of embeddeds) {
+    const inner = row[embedded.propertyName] as ObjectLiteral | undefined;
+    if (inner) copy[embedded.propertyName] = copyOf(embedded, inner);
+  }
+  return copy;
+}
+
+/** The values that a new row gets in the scope, such as its tenant. */
+export function defaultsOf(entity: EntityMetadata, scope: Scope): (readonly [ColumnMetadata, unknown])[] {
+  return policies.get(entity)?.guards.flatMap((guard) => guard.defaults?.(scope) ?? []) ?? [];
 }
 
 export function isSoft(entity: EntityMetadata): boolean {

@@ -1,34 +1,48 @@
+// TypeORM takes whatever the database has and the entity lacks for removed. Before it compares the two, we take out of
+// the database's side all that the caller never saw.
+import type { ObjectLiteral } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { groupBy } from "../../group-by";
 import { linkRules, relationPolicies } from "../../policy/policy";
 import { canHide } from "../../policy/visibility";
-import { movesOf, stayingBehind, takeOrphan, type Moves } from "./orphans";
+import { askSpellings, keepMoved } from "./moves";
+import { takeOrphan } from "./orphans";
 import { isSoft, type Plan } from "./plan";
-import { endsOf, storedIn, targetId, type RelationEnd } from "./relation-ends";
+import {
+  endsOf,
+  givesNewTarget,
+  isObject,
+  seenName,
+  storedIn,
+  targetName,
+  type RelationEnd,
+} from "./relation-ends";
 import { planRelinking } from "./relinking";
 import { loadedRelated, rememberUncommitted, replaceRelated } from "./snapshots";
 
-// TypeORM takes whatever the database has and the entity lacks for removed. Before it compares the two, we take out of
-// the database's side all that the caller never saw.
-
 export async function planRelations(plan: Plan): Promise<void> {
-  const ends = plan.subjects.flatMap(endsOf);
-  for (const [relation, group] of groupBy(
-    ends.filter((end) => end.dropped.length > 0),
-    (end) => end.relation,
-  )) {
+  const allEnds = (): RelationEnd[] => plan.subjects.flatMap((subject) => endsOf(plan, subject));
+  let ends = allEnds();
+  if (ends.length === 0) return;
+  if (await askSpellings(plan, ends)) ends = allEnds();
+  const losing = ends.filter((end) => end.dropped.length > 0);
+  for (const [relation, group] of groupBy(losing, (end) => end.relation))
     await keepVisible(plan, relation, group);
-  }
   await planRelinking(plan, ends);
-  const moves = movesOf(ends.some((end) => end.dropped.length > 0) ? plan.subjects : []);
+  for (const { subject, relation, dropped } of ends)
+    rememberUncommitted(subject.entity!, relation, plan.runner.isTransactionActive ? dropped : []);
+
+  await keepMoved(plan, losing);
+  const marked = new Set(plan.marked.map(({ row }) => row));
   for (const end of ends) {
-    rememberUncommitted(
-      end.subject.entity!,
-      end.relation,
-      plan.runner.isTransactionActive ? end.dropped : [],
-    );
-    if (end.relation.isWithJoinColumn) planKey(plan, end);
-    else planTargets(plan, end, moves);
+    const { subject, relation } = end;
+    if (relation.isWithJoinColumn) {
+      planKey(plan, end);
+      continue;
+    }
+    // The owner's own deletion takes them, and its restore brings them back.
+    if (relationPolicies.get(relation)?.follows === "always" && marked.has(subject.entity!)) end.dropped = [];
+    planTargets(plan, end);
   }
 }
 
@@ -40,59 +54,65 @@ async function keepVisible(
   const junction = relation.junctionEntityMetadata;
   if (!canHide(relation) && !(junction && linkRules.has(junction))) return;
   // Deleted targets count only where the caller loaded them, which a snapshot shows.
-  const deleted = plan.scope.deleted && ends.every(({ subject }) => loadedRelated(subject.entity!, relation));
-  for (const [end, visible] of await storedIn(plan, relation, ends, {
-    ...plan.scope,
-    deleted,
-    deletedIn: [],
-  }))
-    end.dropped = end.dropped.filter((target) => visible.has(targetId(relation, target)));
+  const sawDeleted = ({ subject }: RelationEnd): boolean =>
+    plan.scope.deleted && loadedRelated(subject.entity!, relation) !== undefined;
+  for (const [deleted, group] of groupBy(ends, sawDeleted)) {
+    const view = { ...plan.scope, deleted, deletedIn: [] };
+    for (const [end, visible] of await storedIn(plan, relation, group, view))
+      end.dropped = end.dropped.filter((target) => visible.has(targetName(plan, relation, target)));
+  }
 }
 
 /** A null stays unwritten unless the caller took a visible target away. */
 function planKey(plan: Plan, { subject, relation, held, stored, dropped }: RelationEnd): void {
   const isSame =
-    held.size === 0 ? dropped.length === 0 : stored.some((target) => held.has(targetId(relation, target)));
+    held.size === 0
+      ? dropped.length === 0
+      : stored.some((target) => held.has(targetName(plan, relation, target)));
   // TypeORM compares entities by itself, and takes a null or a bare id for a change.
-  if (isSame && ![...held.values()].some((target) => typeof target === "object"))
-    plan.ignore(subject, relation);
+  if (isSame && ![...held.values()].some(isObject)) plan.ignore(subject, relation);
   if (isSame) return;
   const isOwned = relation.inverseRelation && relationPolicies.get(relation.inverseRelation)?.owned;
   if (isOwned && held.size === 0 && isSoft(subject.metadata))
-    plan.released.push({ entity: subject.metadata, row: subject.entity! });
+    plan.released.push({ entity: subject.metadata, row: subject.entity!, id: subject.identifier });
   release(plan, relation, loadedRelated(subject.entity!, relation) ?? []);
 }
 
 function release(plan: Plan, relation: RelationMetadata, targets: readonly unknown[]): void {
   const entity = relation.inverseEntityMetadata;
   if (!relationPolicies.get(relation)?.owned || !isSoft(entity)) return;
-  for (const row of targets) if (typeof row === "object" && row !== null) plan.released.push({ entity, row });
+  for (const row of targets) if (isObject(row)) plan.released.push({ entity, row });
 }
 
-function planTargets(plan: Plan, end: RelationEnd, moves: Moves): void {
+function planTargets(plan: Plan, end: RelationEnd): void {
   const { subject, relation, held, stored } = end;
-  const id = (target: unknown): string | undefined => targetId(relation, target);
-  const detached = relation.isManyToMany ? end.dropped : stayingBehind(plan, end, moves);
-  const loaded = new Map(
-    (detached.length > 0 ? (loadedRelated(subject.entity!, relation) ?? []) : []).map((object) => [
-      id(object),
-      object,
-    ]),
-  );
-  if (relation.isManyToMany)
-    release(
-      plan,
-      relation,
-      detached.map((target) => loaded.get(id(target))),
-    );
-  const leftToTypeorm = detached.filter((target) => !takeOrphan(plan, end, target, loaded.get(id(target))));
+  const dropped = end.dropped as ObjectLiteral[];
+  const objects = dropped.length > 0 ? loadedObjects(plan, end) : undefined;
+  const objectOf = (id: unknown): ObjectLiteral | undefined => objects?.get(targetName(plan, relation, id));
+  if (relation.isManyToMany) release(plan, relation, dropped.map(objectOf));
+  const leftToTypeorm = dropped.filter((id) => !takeOrphan(plan, end, id, objectOf(id) ?? { ...id }));
 
+  // A one-to-one that the caller left alone does not take the place of a row that has succeeded it.
+  const isOutdated =
+    relation.isOneToOne && stored.length > 0 && dropped.length === 0 && !givesNewTarget(plan, end);
+  const kept = isOutdated ? [...held.values()] : stored.map((id) => held.get(targetName(plan, relation, id)));
   // TypeORM compares ids with `===`, and does not know the bare ones that `loadRelationIds` gives.
-  const kept = stored.flatMap((target) => {
-    const given = held.get(id(target));
-    return typeof given === "object" ? (relation.inverseEntityMetadata.getEntityIdMap(given!) ?? []) : [];
+  const keptIds = kept.filter(isObject).flatMap((given) => {
+    const saved = plan.subjectOf(given);
+    return (saved ? saved.identifier : relation.inverseEntityMetadata.getEntityIdMap(given)) ?? [];
   });
-  const remaining = [...(kept as unknown[]), ...leftToTypeorm];
-  const isMany = relation.isOneToMany || relation.isManyToMany;
-  replaceRelated(relation, subject.databaseEntity!, isMany ? remaining : remaining[0]);
+  const remaining = [...(keptIds as unknown[]), ...leftToTypeorm];
+  replaceRelated(relation, subject.databaseEntity!, relation.isOneToOne ? remaining[0] : remaining);
+}
+
+/** The objects that the entity was loaded with, but for those that this save makes another row of. */
+function loadedObjects(plan: Plan, { subject, relation }: RelationEnd): Map<unknown, ObjectLiteral> {
+  const objects = new Map<unknown, ObjectLiteral>();
+  for (const row of (loadedRelated(subject.entity!, relation) ?? []).filter(isObject)) {
+    const name = seenName(plan, subject, relation, row);
+    const saved = plan.subjectOf(row);
+    const now = saved ? plan.nameOf(saved) : targetName(plan, relation, row);
+    if (now === name || (!saved && now === undefined)) objects.set(name, row);
+  }
+  return objects;
 }

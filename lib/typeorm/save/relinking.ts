@@ -3,7 +3,7 @@ import { groupBy } from "../../group-by";
 import { linkEntities } from "../../policy/link-entities";
 import { junctionKeys } from "../../sql/names";
 import { isSoft, type Plan } from "./plan";
-import { storedIn, targetId, type RelationEnd } from "./relation-ends";
+import { seenName, storedIn, targetName, type RelationEnd } from "./relation-ends";
 import { loadedRelated } from "./snapshots";
 
 /**
@@ -15,11 +15,13 @@ export async function planRelinking(plan: Plan, ends: readonly RelationEnd[]): P
   for (const [relation, group] of groupBy(ends, (end) => end.relation)) {
     const entity = relation.junctionEntityMetadata && linkEntities.get(relation.junctionEntityMetadata);
     if (!entity || !isSoft(entity)) continue;
-    const added = new Map(group.map((end) => [end, addedAgain(end)]));
+    const added = new Map(group.map((end) => [end, addedAgain(plan, end)]));
     const adding = group.filter((end) => added.get(end)!.length > 0);
 
     for (const [end, linked] of await storedIn(plan, relation, adding, view)) {
-      for (const target of added.get(end)!.filter((other) => !linked.has(targetId(relation, other)))) {
+      for (const target of added
+        .get(end)!
+        .filter((other) => !linked.has(targetName(plan, relation, other)))) {
         const row = linkKey(entity, end, target as ObjectLiteral);
         if (row) plan.unmarked.push({ entity, row });
         else end.stored = end.stored.filter((other) => other !== target);
@@ -29,11 +31,14 @@ export async function planRelinking(plan: Plan, ends: readonly RelationEnd[]): P
 }
 
 /** The targets that have a link of some kind, and that the entity was not loaded with. */
-function addedAgain({ subject, relation, held, stored }: RelationEnd): unknown[] {
-  const seen = new Set(loadedRelated(subject.entity!, relation)?.map((target) => targetId(relation, target)));
-  return stored.filter(
-    (target) => held.has(targetId(relation, target)) && !seen.has(targetId(relation, target)),
+function addedAgain(plan: Plan, { subject, relation, held, stored }: RelationEnd): unknown[] {
+  const seen = new Set(
+    loadedRelated(subject.entity!, relation)?.map((target) => seenName(plan, subject, relation, target)),
   );
+  return stored.filter((target) => {
+    const name = targetName(plan, relation, target);
+    return held.has(name) && !seen.has(name);
+  });
 }
 
 /** Undefined if the link has a key of its own. */

@@ -1,11 +1,13 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { dialectOf } from "../../dialect";
 import { flag } from "../../dialect/contracts/rows";
 import { softRowsOf } from "../../policy/policy";
 import { UNHIDDEN, type Scope } from "../../policy/scope";
 import { requiredRules, scopeRules, visibleSql } from "../../policy/visibility";
-import { chunks, distinctKeys, idText, keyConditions, keyOf } from "../../sql/keys";
+import { chunks, distinctKeys, idText, keyConditions, keyOf, type Key } from "../../sql/keys";
 import { setState } from "../builder-state";
+import { RowNames } from "./row-names";
 
 /** A row as the database has it, hidden or not. */
 export interface StoredRow {
@@ -26,10 +28,31 @@ export interface StoredRowsQuery {
   readonly view?: Scope;
   /** By default all that are selected by default. */
   readonly columns?: readonly ColumnMetadata[];
+  /** A locking read waits for other writers, and sees past the transaction's snapshot. */
   readonly lock?: boolean;
 }
 
 const ALIAS = "keepsake_stored";
+
+/** For each object its stored row, however it spells its key. */
+export async function loadNamed(
+  runner: QueryRunner,
+  entity: EntityMetadata,
+  objects: readonly unknown[],
+  query: StoredRowsQuery,
+  names = new RowNames(runner),
+): Promise<(StoredRow | undefined)[]> {
+  const found = await loadStored(runner, entity, objects, query);
+  const rows = objects.map((object) => found.get(idText(entity, object) ?? ""));
+  if (found.size === 0 || !rows.includes(undefined)) return rows;
+
+  const keysOf = (some: readonly unknown[]): Key[] =>
+    distinctKeys(some.map((row) => keyOf(entity, row) ?? [null]));
+  const all = [...found.values()];
+  await names.match(entity, keysOf(objects), keysOf(all.map(({ row }) => row)));
+  const named = new Map(all.map((stored) => [names.ofRow(entity, stored.row), stored]));
+  return objects.map((object) => named.get(names.ofRow(entity, object)));
+}
 
 /** The stored rows of some entity objects, by `idText`. No listener is called. */
 export async function loadStored(
@@ -56,7 +79,7 @@ export async function loadStored(
     for (const [name, sql] of Object.entries(states))
       if (sql) builder.addSelect(flag(sql), `keepsake_${name}`);
     if (view === UNHIDDEN) builder.withDeleted();
-    if (lock) builder.setLock("pessimistic_write");
+    if (lock && dialectOf(connection).updateLock) builder.setLock("pessimistic_write");
     const { entities, raw } = await builder
       .loadAllRelationIds({ relations: [...relations], disableMixedMap: true })
       .where(condition(alias))
