@@ -1,8 +1,9 @@
 // Checks of what a delete would miss or destroy.
 import type { Query } from "../dialect/contracts/purge";
-import { CHILD, keySql, PARENT } from "../soft-delete/cascade/sql";
+import { CHILD, PARENT } from "../soft-delete/cascade/sql";
+import { holdsColumns, isUnique, keySql } from "../soft-delete/edges";
 import { tableOf } from "../soft-delete/model";
-import { tableSql, unless } from "../sql/names";
+import { allOf, tableSql, unless } from "../sql/names";
 import { counted, type Finding } from "./finding";
 import { linksOf, markerOf } from "./outline";
 import { columnNamed, hasColumns, propertiesOf, sameColumns, sameName } from "./schema";
@@ -95,11 +96,17 @@ export async function liveUnderDeleted(
     if (!above || (action !== "CASCADE" && action !== "RESTRICT")) continue;
     const parentTable = all.find((each) => each.entity === parent);
     if (!hasColumns(parentTable, [above.column, ...link.referenced])) continue;
-    if (!hasColumns(table, [...link.columns, ...(own ? [own.column] : [])])) continue;
+    if (!hasColumns(table, [...link.columns, ...holdsColumns(link), ...(own ? [own.column] : [])])) continue;
 
+    const hasParent = (state: string): string =>
+      `EXISTS (SELECT 1 FROM ${tableSql(parent)} ${PARENT} WHERE ${keySql(link, CHILD, PARENT)} AND ${state})`;
+    // Not `strandedSql`: the marker may be TypeORM's own.
+    const stranded = allOf([
+      hasParent(unless(above.liveSql(PARENT))),
+      !isUnique(link) && `NOT ${hasParent(above.liveSql(PARENT))}`,
+    ])!;
     const [found] = await query<{ count: unknown }>(
-      `SELECT COUNT(*) AS count FROM ${tableSql(entity)} ${CHILD} JOIN ${tableSql(parent)} ${PARENT} ` +
-        `ON ${keySql(link, CHILD, PARENT)} WHERE ${own?.liveSql(CHILD) ?? "1 = 1"} AND ${unless(above.liveSql(PARENT))}`,
+      `SELECT COUNT(*) AS count FROM ${tableSql(entity)} ${CHILD} WHERE ${own?.liveSql(CHILD) ?? "1 = 1"} AND ${stranded}`,
     );
     const rows = Number(found!.count);
     if (rows === 0) continue;

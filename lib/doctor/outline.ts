@@ -2,6 +2,7 @@ import type { DataSource, EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { SoftDeleteAction } from "../soft-delete/declarations";
+import { referencedBy } from "../soft-delete/mapping/keys";
 import { tableOf, type ForeignKey } from "../soft-delete/model";
 import { columnSql, rootOf } from "../sql/names";
 
@@ -48,7 +49,7 @@ export function linksOf(entity: EntityMetadata): Link[] {
   if (!edges) return entity.relationsWithJoinColumns.map((relation) => stockLink(entity, relation));
   return edges.map((edge) =>
     edge.relation && edge.action === "KEEP" && !edge.parent.marker
-      ? stockLink(entity, edge.relation)
+      ? { ...edge, ...stockLink(entity, edge.relation) }
       : { ...edge, parent: edge.parent.entity },
   );
 }
@@ -64,7 +65,7 @@ function stockLink(holder: EntityMetadata, relation: RelationMetadata): Link {
     holder,
     parent,
     columns,
-    referenced: columns.map((column) => column.referencedColumn!),
+    referenced: referencedBy(relation),
     constrained: relation.createForeignKeyConstraints,
     property: relation.propertyPath,
     action: markerOf(parent) ? action : "KEEP",

@@ -50,20 +50,31 @@ export interface Table {
   readonly pointers: Pointer[];
 }
 
+/** Columns that point to rows. `edges.ts` turns its conditions into SQL. */
 export interface ForeignKey {
   readonly holder: EntityMetadata;
   readonly columns: readonly ColumnMetadata[];
   readonly referenced: readonly ColumnMetadata[];
   /** Whether the database has the constraint. */
   readonly constrained: boolean;
+  /** The subclasses whose rows hold it, and those that it points to. Undefined for all of a table. */
+  readonly holders?: readonly EntityMetadata[];
+  readonly targets?: readonly EntityMetadata[];
+  /** Whether another key has the same columns. */
+  sharesColumns?: boolean;
+  /** Which rows point here, where the same columns also point to other tables. */
+  kindSql?: (alias: string) => string | undefined;
 }
 
+/** A key with its action. One relation gives several edges where subclasses differ in the action. */
 export interface Edge extends ForeignKey {
   readonly child: Table;
   readonly parent: Table;
   readonly property: string;
   /** Undefined for a `@ForeignKey`. */
   readonly relation: RelationMetadata | undefined;
+  /** The parent's relations that list these children. */
+  readonly sides: readonly RelationMetadata[];
   readonly action: SoftDeleteAction;
   /** Whether a child that loses this key is deleted. */
   readonly ownsChildren: boolean;

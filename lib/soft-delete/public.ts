@@ -2,6 +2,7 @@ export { OnSoftDelete, OrphanRemoval, SoftDelete, UniqueLive } from "./declarati
 export type { SoftDeleteAction, SoftDeleteOptions } from "./declarations";
 export { SoftDeleteSubscriber } from "./events";
 export type { DeletionEvent } from "./events";
+export { IncludeDeleted } from "./include-deleted";
 export { createArchiveTables } from "./purge/archive-tables";
 export type { PurgeOptions } from "./purge/options";
 export { trash } from "./trash";

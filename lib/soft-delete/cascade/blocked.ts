@@ -1,8 +1,9 @@
 import { ParentDeletedError } from "../../errors";
 import { keyColumns, type Condition } from "../../sql/keys";
-import { ownName, tableSql, unless } from "../../sql/names";
+import { allOf, ownName, tableSql, unless } from "../../sql/names";
 import type { Session } from "../../sql/session";
 import { WAITS } from "../deletion-id";
+import { isUnique, noFellowSql } from "../edges";
 import { isGuarded, isOwnership, liveSql, ownershipsOf, type Edge, type Pointer, type Table } from "../model";
 import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql, type Claims } from "./claims";
 import { CHILD, joinedTo, keySql, PARENT, pointerFrom, restampSql, SOURCE, unsharedSql } from "./sql";
@@ -20,6 +21,13 @@ export function parentDeleted({ holder, property, parent }: Edge): ParentDeleted
 const staysDeleted = (table: Table, alias: string): string =>
   `${unless(liveSql(table, alias))} AND ${unclaimedSql(table, alias)}`;
 
+/** That the parent stays deleted, as do all others with its value. */
+const staysVacated = (edge: Edge): string =>
+  allOf([
+    staysDeleted(edge.parent, PARENT),
+    noFellowSql(edge, PARENT, (fellow) => `NOT (${staysDeleted(edge.parent, fellow)})`),
+  ])!;
+
 const withParent = (edge: Edge): string =>
   `${tableSql(edge.holder)} ${CHILD} JOIN ${tableSql(edge.parent.entity)} ${PARENT} ON ${keySql(edge, CHILD, PARENT)}`;
 
@@ -28,10 +36,12 @@ export async function isBlocked(session: Session, edge: Edge, rows: Condition): 
   const count = {
     from: withParent(edge),
     where: rows(CHILD),
-    counted: staysDeleted(edge.parent, PARENT),
+    counted: staysVacated(edge),
     alias: PARENT,
-    lookedUp: true,
+    lookedUp: isUnique(edge),
   };
+  // The first only locks: a subquery would not see what the statement has waited for.
+  if (!isUnique(edge)) await session.count(session.dialect.lockedCount({ ...count, counted: "1 = 1" }));
   return (await session.count(session.dialect.lockedCount(count))) > 0;
 }
 
@@ -60,7 +70,7 @@ export async function handOver(session: Session, claims: Claims, tables: readonl
     return giveUp(
       child,
       id && isTold ? session.dialect.concat(id, `'${WAITS}'`) : id,
-      `${withParent(edge)} WHERE ${unasked} AND ${staysDeleted(parent, PARENT)}`,
+      `${withParent(edge)} WHERE ${unasked} AND ${staysVacated(edge)}`,
     );
   };
 

@@ -2,11 +2,14 @@ import type { JoinedWrite } from "../../dialect/contracts/rows";
 import { RestrictedDeleteError, type Blocker } from "../../errors";
 import { bind, bindAll } from "../../sql/bind";
 import { chunks, keyColumns, keyConditions, type Condition } from "../../sql/keys";
-import { columnSql, ownName, tableSql } from "../../sql/names";
+import { allOf, columnSql, ownName, tableSql } from "../../sql/names";
 import { fitsUpdate, lockKeys, narrowed, updateSelected, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
+import { isUnique, vacatedSql } from "../edges";
 import { addCount, hasDependants, liveSql, softlyOwned } from "../model";
 import type { Counts, DeletionTime, Table } from "../model";
+import { isFirstSql, lockFellows } from "./fellows";
+import { mayTakeSql } from "./owned";
 import { PhysicalRemoval } from "./physical";
 import { beneath, CHILD, joinedTo, keySql, markSql, PARENT, pointedTo, restampSql, unsharedSql } from "./sql";
 
@@ -58,8 +61,9 @@ export class Deletion {
   }
 
   /** Marks those of the rows that no live row points to. */
-  async takeUnshared(table: Table, rows: Condition): Promise<number> {
+  async takeUnshared(table: Table, candidates: Condition): Promise<number> {
     const { session } = this;
+    const rows: Condition = (alias) => `${candidates(alias)} AND ${mayTakeSql(table, alias)}`;
     const { entity } = table;
     const from = `${tableSql(entity)} ${PARENT}`;
     // Of two deletions that each take one of the last two owners, the second waits here, and then sees the first.
@@ -93,8 +97,9 @@ export class Deletion {
   private async cascade(): Promise<void> {
     for (let wave = this.waves.shift(); wave; wave = this.waves.shift()) {
       for (const edge of wave.table.children) {
-        if (edge.action === "CASCADE")
-          await this.takeJoined(edge.child, beneath(edge, wave.table, wave.rows));
+        if (edge.action !== "CASCADE") continue;
+        await lockFellows(this.session, edge, wave.rows);
+        await this.takeJoined(edge.child, beneath(edge, wave.table, wave.rows));
       }
     }
   }
@@ -184,8 +189,14 @@ export class Deletion {
         const from = `${tableSql(table.entity)} ${PARENT} JOIN ${tableSql(edge.holder)} ${CHILD} ON ${keySql(edge, CHILD, PARENT)}`;
         let count = 0;
         for (const rows of this.rowsOf(table)) {
+          await lockFellows(session, edge, rows);
           // A locking read also sees the rows that were committed after the caller's snapshot.
-          const where = `${rows(PARENT)} AND ${liveSql(edge.child, CHILD)}`;
+          const where = allOf([
+            rows(PARENT),
+            liveSql(edge.child, CHILD),
+            // A child counts once, however many of the rows have its value.
+            !isUnique(edge) && `${vacatedSql(edge, PARENT)} AND ${isFirstSql(edge, rows)}`,
+          ])!;
           count += await session.count(
             session.dialect.lockedCount({
               from,

@@ -1,10 +1,11 @@
 import type { JoinedWrite, RowDialect } from "../../dialect/contracts/rows";
 import { keyColumns, type Condition } from "../../sql/keys";
-import { columnSql, ownName, unless } from "../../sql/names";
+import { columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { idSql, WAITS } from "../deletion-id";
 import { liveSql, type Edge, type Pointer, type Table } from "../model";
 import { formerIdSql, formerStampSql } from "./claims";
-import { beneath, joinedTo, PARENT, pointerFrom, SOURCE } from "./sql";
+import { mayTakeSql } from "./owned";
+import { joinedTo, PARENT, pointerFrom, SOURCE } from "./sql";
 
 /** Deleted rows that come back with some claimed rows. */
 export interface Followers {
@@ -36,13 +37,10 @@ function followers(table: Table, write: JoinedWrite, follows: (stamp: string) =>
 export function childrenOf(dialect: RowDialect, edge: Edge, rows: Condition, onlyWaiting = false): Followers {
   const { parent, child, action } = edge;
   const waits = (stamp: string): string => `${stamp} = ${dialect.concat(FORMER_ID, `'${WAITS}'`)}`;
-  const write = beneath(
-    edge,
-    parent,
-    rows,
-    `, ${formerIdSql(parent, PARENT)} AS keepsake_id`,
-    parent === child,
-  );
+  // The id tells which rows went together, so the edge's conditions, which may have changed since, are not asked.
+  // DISTINCT keeps MySQL from reading the parents while it changes them.
+  const select = `SELECT ${parent === child ? "DISTINCT " : ""}${keyColumns(edge.referenced, PARENT)}, ${formerIdSql(parent, PARENT)} AS keepsake_id FROM ${tableSql(parent.entity)} ${PARENT} WHERE ${rows(PARENT)}`;
+  const write = joinedTo(child.entity, edge.columns, select, edge.constrained);
   return followers(child, write, action === "CASCADE" && !onlyWaiting ? ofSameDeletion : waits);
 }
 
@@ -51,5 +49,6 @@ export function targetsOf(pointer: Pointer, rows: Condition): Followers {
   const { source, target, key } = pointer;
   const { from, holder } = pointerFrom(pointer, PARENT);
   const select = `SELECT DISTINCT ${keyColumns(key.columns, holder)}, ${formerIdSql(source, PARENT)} AS keepsake_id FROM ${from} WHERE ${rows(PARENT)}`;
-  return followers(target, joinedTo(target.entity, key.referenced, select, true), ofSameDeletion);
+  const all = followers(target, joinedTo(target.entity, key.referenced, select, true), ofSameDeletion);
+  return { ...all, where: `${all.where} AND ${mayTakeSql(target, ownName(target.entity))}` };
 }

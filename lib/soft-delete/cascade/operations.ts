@@ -7,11 +7,10 @@ import { updateSelected } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { newDeletionId } from "../deletion-id";
 import { announce } from "../events";
-import { forgetLiveParents } from "../guards/live-parents";
 import { inLockOrder, tableOf, type DeletionTime, type Table } from "../model";
 import { Deletion } from "./deletion";
 import { Restoration } from "./restoration";
-import { leftBehind, startsOf } from "./undo";
+import { leftBehind, remainderOf, startsOf } from "./undo";
 
 function sorted(roots: readonly Roots[]): (Roots & { table: Table })[] {
   return roots
@@ -21,7 +20,6 @@ function sorted(roots: readonly Roots[]): (Roots & { table: Table })[] {
 
 function begin(session: Session, starts: readonly Table[], orphans: boolean, time?: unknown): Deletion {
   const { settings } = starts[0]!;
-  forgetLiveParents(session);
   return new Deletion(
     session,
     newDeletionId(starts, orphans),
@@ -48,7 +46,6 @@ export async function deleteRows(
   for (const root of roots) affected += await deletion.take(root.table, root.selection);
   await options.meanwhile?.();
   await deletion.complete();
-  forgetLiveParents(session);
   await options.then?.(affected);
   await announce(session, "afterDeletion", deletion.id, deletion.counts);
   return { id: deletion.id, counts: deletion.counts, affected };
@@ -95,13 +92,25 @@ export async function restoreRows(
 
 export async function undoDeletion(session: Session, id: string): Promise<Outcome> {
   const restoration = new Restoration(session);
-  let affected = 0;
   const starts = await startsOf(session, id);
-  for (const [table, selection] of starts) affected += await restoration.ask(table, selection);
+  const asked: number[] = [];
+  for (const [table, selection] of starts) asked.push(await restoration.ask(table, selection));
   for (const [table, selection] of leftBehind(starts, id)) await restoration.ask(table, selection, "beneath");
   await restoration.requireAllStarts();
   await restoration.keepTopmostAsked();
   await restoration.complete();
-  await announce(session, "afterRestoration", id, restoration.counts);
-  return { id, counts: restoration.counts, affected };
+
+  const { counts } = restoration;
+  const isFirstFind = Object.keys(counts).length === 0;
+  const isNamedRight = starts.length > 0 && !asked.includes(0);
+  const named = starts.map(([table]) => table);
+  const rest = new Restoration(session, counts);
+  for (const [table, selection] of await remainderOf(session, id, named, { isNamedRight, isFirstFind }))
+    await rest.ask(table, selection, isFirstFind ? "asked" : "beneath");
+  await rest.requireAllStarts();
+  await rest.keepTopmostAsked();
+  await rest.complete();
+
+  await announce(session, "afterRestoration", id, counts);
+  return { id, counts, affected: asked.reduce((sum, rows) => sum + rows, 0) };
 }

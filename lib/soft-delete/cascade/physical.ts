@@ -3,7 +3,8 @@ import { columnSql, ownName, tableSql } from "../../sql/names";
 import { keySelection, lockKeys, updateSelected } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { addCount, type Counts, type Edge, type Table } from "../model";
-import { beneath } from "./sql";
+import { lockFellows } from "./fellows";
+import { beneath, linksOf } from "./sql";
 
 const removesChildren = (table: Table): boolean => table.children.some(({ action }) => action === "DELETE");
 
@@ -24,6 +25,7 @@ export class PhysicalRemoval {
     for (const edge of table.children) {
       if (edge.action !== "DELETE") continue;
       const { child } = edge;
+      await lockFellows(session, edge, rows);
       const children = beneath(edge, table, rows);
       if (removesChildren(child) || child.junctions.length > 0) {
         const keys = await lockKeys(session, child.entity, { conditions: [children.membership] });
@@ -45,7 +47,7 @@ export class PhysicalRemoval {
     for (const rows of keyConditions(entity.primaryColumns, fresh)) {
       await this.beneath(table, rows);
       for (const key of table.junctions)
-        await session.change(session.dialect.joinedDelete(beneath(key, table, rows)));
+        await session.change(session.dialect.joinedDelete(linksOf(key, table, rows)));
       await session.change(`DELETE FROM ${tableSql(entity)} WHERE ${rows(ownName(entity))}`);
     }
     addCount(this.counts, table, fresh.length);

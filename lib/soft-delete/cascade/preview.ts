@@ -3,7 +3,9 @@ import { exactSql, keyConditions, keyList, keysIn, keyText, type Condition, type
 import { ownName, tableSql } from "../../sql/names";
 import { narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
+import { FELLOW, fellowSql, isUnique } from "../edges";
 import { addCount, liveSql, softlyOwned, type Counts, type Edge, type Pointer, type Table } from "../model";
+import { mayTakeSql } from "./owned";
 import { beneath, CHILD, keySql, PARENT, pointedTo, pointerFrom } from "./sql";
 
 /** Rows of several tables, by their primary keys. */
@@ -21,8 +23,12 @@ class RowSet {
     return keys.filter((key) => held.size < held.set(keyText(key), key).size);
   }
 
+  keysOf(table: Table): Key[] {
+    return [...(this.tables.get(table)?.values() ?? [])];
+  }
+
   rowsOf(table: Table): Condition[] {
-    return keyConditions(table.entity.primaryColumns, [...(this.tables.get(table)?.values() ?? [])]);
+    return keyConditions(table.entity.primaryColumns, this.keysOf(table));
   }
 }
 
@@ -66,12 +72,21 @@ export class Preview {
     );
   }
 
-  private children(edge: Edge, parents: readonly Condition[], onlyLive: boolean): Promise<Key[]> {
-    return this.keys(
-      edge.child,
-      { conditions: parents.map((rows) => beneath(edge, edge.parent, rows).membership) },
-      onlyLive,
+  /** The children of those parents whose value no row keeps that stays live. */
+  private async children(edge: Edge, parents: readonly Key[], onlyLive: boolean): Promise<Key[]> {
+    const { parent, child } = edge;
+    const last = isUnique(edge) ? parents : await this.withoutFellows(edge, parents);
+    const conditions = keyConditions(parent.entity.primaryColumns, last).map(
+      (rows) => beneath(edge, parent, rows, () => "1 = 0").membership,
     );
+    return this.keys(child, { conditions }, onlyLive);
+  }
+
+  private withoutFellows(edge: Edge, parents: readonly Key[]): Promise<Key[]> {
+    const { parent } = edge;
+    const table = tableSql(parent.entity);
+    const joined = `${table} ${PARENT} JOIN ${table} ${FELLOW} ON ${fellowSql(edge, PARENT)}`;
+    return this.withoutLive(parent, parents, joined, parent, FELLOW);
   }
 
   private async follow(
@@ -82,7 +97,7 @@ export class Preview {
   ): Promise<void> {
     const queue: [Table, readonly Key[]][] = [[start, startKeys]];
     for (const [table, keys] of queue) {
-      const parents = keyConditions(table.entity.primaryColumns, set.add(table, keys));
+      const parents = set.add(table, keys);
       for (const edge of parents.length > 0 ? table.children : []) {
         if (edge.action === action)
           queue.push([edge.child, await this.children(edge, parents, action === "CASCADE")]);
@@ -95,7 +110,7 @@ export class Preview {
     for (const table of this.marked.tables.keys()) {
       for (const edge of table.children) {
         if (edge.action === action)
-          found.push([edge, await this.children(edge, this.marked.rowsOf(table), onlyLive)]);
+          found.push([edge, await this.children(edge, this.marked.keysOf(table), onlyLive)]);
       }
     }
     return found;
@@ -106,9 +121,10 @@ export class Preview {
     for (const owner of [...this.marked.tables.keys()]) {
       for (const ownership of softlyOwned(owner)) {
         const { target } = ownership;
+        const alias = ownName(target.entity);
         const conditions = this.marked
           .rowsOf(owner)
-          .map((rows) => pointedTo(ownership, rows)(ownName(target.entity)));
+          .map((rows) => `${pointedTo(ownership, rows)(alias)} AND ${mayTakeSql(target, alias)}`);
         let candidates = (await this.keys(target, { conditions }, true)).filter(
           (key) => !this.marked.has(target, key),
         );
@@ -121,26 +137,36 @@ export class Preview {
   }
 
   /** The candidates that no row which stays live points to in this way. */
-  private async unshared(pointer: Pointer, candidates: readonly Key[]): Promise<Key[]> {
+  private unshared(pointer: Pointer, candidates: readonly Key[]): Promise<Key[]> {
     const { source, target } = pointer;
     const { from, holder } = pointerFrom(pointer, CHILD);
-    const { primaryColumns } = target.entity;
+    const joined = `${from} JOIN ${tableSql(target.entity)} ${PARENT} ON ${keySql(pointer.key, holder, PARENT)}`;
+    return this.withoutLive(target, candidates, joined, source, CHILD);
+  }
+
+  /** Those of the rows, under PARENT, that `joined` pairs with no row of `other` that stays live. */
+  private async withoutLive(
+    { entity: { primaryColumns } }: Table,
+    candidates: readonly Key[],
+    joined: string,
+    other: Table,
+    alias: string,
+  ): Promise<Key[]> {
     const columns = [
       ...primaryColumns.map((column) => exactSql(column, PARENT)),
-      ...source.entity.primaryColumns.map((column) => exactSql(column, CHILD)),
+      ...other.entity.primaryColumns.map((column) => exactSql(column, alias)),
     ];
-    const joined = `${from} JOIN ${tableSql(target.entity)} ${PARENT} ON ${keySql(pointer.key, holder, PARENT)}`;
-
-    const shared = new Set<string>();
+    const paired = new Set<string>();
     for (const rows of keyConditions(primaryColumns, candidates)) {
       const pairs = await this.session.rows(
-        `SELECT ${keyList(columns)} FROM ${joined} WHERE ${rows(PARENT)} AND ${liveSql(source, CHILD)}`,
+        `SELECT ${keyList(columns)} FROM ${joined} WHERE ${rows(PARENT)} AND ${liveSql(other, alias)}`,
       );
       for (const pair of keysIn(pairs, columns.length)) {
-        if (!this.marked.has(source, pair.slice(primaryColumns.length)))
-          shared.add(keyText(pair.slice(0, primaryColumns.length)));
+        const key = pair.slice(primaryColumns.length);
+        if (!this.marked.has(other, key) && !this.removed.has(other, key))
+          paired.add(keyText(pair.slice(0, primaryColumns.length)));
       }
     }
-    return candidates.filter((key) => !shared.has(keyText(key)));
+    return candidates.filter((key) => !paired.has(keyText(key)));
   }
 }

@@ -26,7 +26,6 @@ const isSimpleLeaf = (table: Table): boolean =>
 
 /** One restore. It claims the rows asked for and what their deletion took beneath them, and then unmarks the claimed. */
 export class Restoration {
-  readonly counts: Counts = {};
   /** The deletion of the rows asked for; one of them, if there are several. */
   id: string | null = null;
   private readonly claims: Claims;
@@ -39,7 +38,10 @@ export class Restoration {
   /** Rows without a stamp, which are restored at once. */
   private readonly unstamped: Pick<Wave, "table" | "rows">[] = [];
 
-  constructor(private readonly session: Session) {
+  constructor(
+    private readonly session: Session,
+    readonly counts: Counts = {},
+  ) {
     this.claims = new Claims(session.dialect);
   }
 

@@ -4,8 +4,9 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { JoinedWrite } from "../../dialect/contracts/rows";
 import { bind } from "../../sql/bind";
 import { keyColumns, keyName, stored, type Condition } from "../../sql/keys";
-import { columnSql, joinSql, ownName, tableSql } from "../../sql/names";
+import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { assignmentsSql } from "../../typeorm";
+import { holdsSql, isUnique, keySql, noFellowSql, targetsSql } from "../edges";
 import { liveSql, type DeletionTime, type ForeignKey, type Pointer, type Table } from "../model";
 
 export const PARENT = "keepsake_parent";
@@ -18,9 +19,7 @@ function tuple(columns: readonly ColumnMetadata[], alias: string): string {
   return columns.length === 1 ? list : `(${list})`;
 }
 
-export function keySql({ columns, referenced }: ForeignKey, holder: string, target: string): string {
-  return joinSql(columns, holder, target, referenced);
-}
+export { keySql };
 
 /** The rows of `entity` whose `columns` are among the keys that `select` gives, named by `keyColumns`. */
 export function joinedTo(
@@ -42,18 +41,28 @@ export function joinedTo(
 }
 
 /**
- * The rows that hold `key` to some rows of `parent`. `extra` adds to the select list, on the alias PARENT.
- * `readFirst` keeps MySQL from reading the parents while it changes them.
+ * The rows that hold `key` to some rows of `parent`, and to no other row that `remains`: by default, a live one.
  */
 export function beneath(
   key: ForeignKey,
   parent: Table,
   rows: Condition,
-  extra = "",
-  readFirst = false,
+  remains: Condition = (alias) => liveSql(parent, alias),
 ): JoinedWrite {
-  const select = `SELECT ${readFirst ? "DISTINCT " : ""}${keyColumns(key.referenced, PARENT)}${extra} FROM ${tableSql(parent.entity)} ${PARENT} WHERE ${rows(PARENT)}`;
-  return joinedTo(key.holder, key.columns, select, key.constrained);
+  const isLast = noFellowSql(key, PARENT, (fellow) => `${remains(fellow)} AND ${unless(rows(fellow))}`);
+  const where = allOf([rows(PARENT), targetsSql(key, PARENT), isLast])!;
+  // DISTINCT also makes MySQL read the subquery before it writes.
+  const select = `SELECT ${isUnique(key) ? "" : "DISTINCT "}${keyColumns(key.referenced, PARENT)} FROM ${tableSql(parent.entity)} ${PARENT} WHERE ${where}`;
+  const write = joinedTo(key.holder, key.columns, select, key.constrained);
+  const holds = holdsSql(key, ownName(key.holder));
+  return holds
+    ? { ...write, on: `${write.on} AND ${holds}`, membership: `${write.membership} AND ${holds}` }
+    : write;
+}
+
+/** The link rows that go with the rows. A link may be that of any other row with the same value, even a deleted one. */
+export function linksOf(key: ForeignKey, table: Table, rows: Condition): JoinedWrite {
+  return beneath(key, table, rows, () => "1 = 1");
 }
 
 /** The source's table under `alias`, joined with the junction if there is one, and the alias that holds the key. */
@@ -75,8 +84,12 @@ export function pointedTo(pointer: Pointer, rows: Condition): Condition {
   const owner = "keepsake_owner";
   const { from, holder } = pointerFrom(pointer, owner);
   const keys = pointer.key.columns.map((column) => columnSql(column, holder)).join(", ");
+  const owners = allOf([rows(owner), holdsSql(pointer.key, holder)])!;
   return (alias) =>
-    `${tuple(pointer.key.referenced, alias)} IN (SELECT ${keys} FROM ${from} WHERE ${rows(owner)})`;
+    allOf([
+      `${tuple(pointer.key.referenced, alias)} IN (SELECT ${keys} FROM ${from} WHERE ${owners})`,
+      targetsSql(pointer.key, alias),
+    ])!;
 }
 
 /** That no row which `counts` picks, by default a live one, points to the row of `alias`. */

@@ -2,10 +2,12 @@ import type { DataSource } from "typeorm";
 import { rootOf } from "../../sql/names";
 import { holdersOf, inherits, type BuiltMapping, type MappingExtension, type Target } from "../../typeorm";
 import { registerSubscriber } from "../events";
+import { applyIncludeDeleted } from "../include-deleted";
 import { tables, type Settings, type Table } from "../model";
 import { applyPolicy } from "../policy";
 import { declareColumns, type MarkerDeclaration } from "./columns";
-import { checkPhysicalDeletes, connectTables } from "./graph";
+import { checkPhysicalDeletes, connectRedeclared, connectTables } from "./graph";
+import { tellKindsApart } from "./kinds";
 import { applyMarker } from "./marker";
 import { notesOf } from "./notes";
 import { RelationNotes } from "./relation-notes";
@@ -57,10 +59,14 @@ function buildTables(
   checkPhysicalDeletes(mapping, all);
   for (const table of all)
     if (table.marker) applyStamp(mapping, table, declared.get(table.entity.target)?.options.deletionId);
-  for (const table of all) {
-    applyPolicy(table, applyLiveKeys(mapping, table), (relation) => notes.isOwned(relation));
+  const liveKeys = all.map((table) => applyLiveKeys(mapping, table));
+  connectRedeclared(all, notes);
+  tellKindsApart(all);
+  for (const [index, table] of all.entries()) {
+    applyPolicy(table, liveKeys[index]!, (relation) => notes.isOwned(relation));
     if (table.marker) warnOfBlockedKeys(table);
   }
+  applyIncludeDeleted(mapping);
 }
 
 function checkPlacement(mapping: BuiltMapping, declared: ReadonlyMap<Target, MarkerDeclaration>): void {

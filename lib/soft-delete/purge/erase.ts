@@ -2,7 +2,7 @@ import { MappingError } from "../../errors";
 import { columnSql, ownName, tableSql } from "../../sql/names";
 import { keySelection, updateSelected } from "../../sql/selection";
 import { queryOf, type Session } from "../../sql/session";
-import { beneath } from "../cascade/sql";
+import { linksOf } from "../cascade/sql";
 import type { Archive } from "./archive";
 import { inLayers, type Hold } from "./holds";
 import type { Reference } from "./references";
@@ -21,7 +21,7 @@ export async function erase(
   for (const [table, some] of byTable(rows)) {
     for (const condition of table.junctions.length > 0 ? conditionsOf(some) : []) {
       for (const key of table.junctions) {
-        const links = beneath(key, table, condition);
+        const links = linksOf(key, table, condition);
         await archive?.copy(session, key.holder, links.membership);
         await session.change(session.dialect.joinedDelete(links));
       }

@@ -3,34 +3,59 @@ import { RestrictedDeleteError } from "../../errors";
 import { ownName } from "../../sql/names";
 import { lockKeys, type Selection } from "../../sql/selection";
 import { queryOf, type Session } from "../../sql/session";
+import { mayTakeSql } from "../cascade/owned";
 import { unsharedSql } from "../cascade/sql";
-import { forgetLiveParents } from "../guards/live-parents";
-import { addCount, type Counts, type Edge, type Table } from "../model";
+import { isUnique } from "../edges";
+import { addCount, tableOf, type Counts, type Table } from "../model";
 import { erase } from "./erase";
-import { holdsOn, type Hold } from "./holds";
+import type { Hold } from "./holds";
 import { mappedReferences, type Reference } from "./references";
-import { byTable, conditionsOf, distinctRows, reach, rowOf, toHolders, toOwned, type Row } from "./rows";
+import {
+  byTable,
+  conditionsOf,
+  distinctRows,
+  reach,
+  rowOf,
+  toHeld,
+  toHolders,
+  toOwned,
+  type Row,
+} from "./rows";
 
 const PAGE = 5000;
 
 /** What the database does with the rows that hold the key. */
-function onDelete({ holder, columns, constrained }: Edge): string | undefined {
-  if (!constrained) return undefined;
-  const key = holder.foreignKeys.find(
+function onDelete({ child, parent, columns }: Reference): string | undefined {
+  const key = child!.entity.foreignKeys.find(
     (other) =>
-      other.columns.length === columns.length && other.columns.every((column) => columns.includes(column)),
+      tableOf(other.referencedEntityMetadata) === parent &&
+      other.columnNames.length === columns.length &&
+      other.columnNames.every((name) => columns.includes(name)),
   );
-  return key?.onDelete ?? "NO ACTION";
+  return key && (key.onDelete ?? "NO ACTION");
 }
 
-function takesHolders(edge: Edge): boolean {
-  if (edge.action === "KEEP") return edge.ownsChildren || onDelete(edge) === "CASCADE";
-  return edge.action !== "RESTRICT";
+function takesHolders(reference: Reference): boolean {
+  const { edge } = reference;
+  if (edge?.action === "KEEP") return edge.ownsChildren || onDelete(reference) === "CASCADE";
+  return edge !== undefined && edge.action !== "RESTRICT";
 }
 
-function refuses(edge: Edge): boolean {
-  if (edge.action !== "KEEP" || takesHolders(edge)) return true;
-  return onDelete(edge) === "NO ACTION" || onDelete(edge) === "RESTRICT";
+function refuses(reference: Reference): boolean {
+  if ((reference.edge?.action ?? "KEEP") !== "KEEP" || takesHolders(reference)) return true;
+  return ["NO ACTION", "RESTRICT", "CASCADE"].includes(onDelete(reference)!);
+}
+
+function blocked(holders: readonly [Reference, number][]): RestrictedDeleteError {
+  const keys = holders.map(([{ entity, property, edge }, count], index) => {
+    const key = `${index === 0 ? "this" : "the"} ${edge?.action ?? "foreign"} key`;
+    return `${count} ${count === 1 ? "row holds" : "rows hold"} ${key}${index === 0 ? "" : ` ${entity}.${property}`}`;
+  });
+  return new RestrictedDeleteError({
+    blockers: holders.map(([{ entity, property }, count]) => ({ entity, property, count })),
+    cause: `${keys.join(", and ")} to what hardDelete would remove, deleted rows included`,
+    fix: "Remove those rows first with hardDelete or purge, or change their key",
+  });
 }
 
 /** Removes rows, live or deleted, with all that cascades beneath them, in one transaction. It holds their keys. */
@@ -43,7 +68,6 @@ export class HardDelete {
   }
 
   async of(table: Table, selection: Selection): Promise<Counts> {
-    forgetLiveParents(this.session);
     let starts = await this.lock(table, selection);
     while (starts.length > 0) {
       const rows = await this.withAllBeneath(starts);
@@ -65,9 +89,10 @@ export class HardDelete {
     const search = { size: PAGE, lock: this.session.dialect.updateLock };
     const queue = byTable(starts);
     for (const [table, rows] of queue) {
-      for (const reference of mappedReferences(table).filter(({ edge }) => takesHolders(edge!))) {
+      for (const reference of mappedReferences(table).filter(takesHolders)) {
         for await (const page of reach(this.query, toHolders(reference), rows, search)) {
-          const fresh = page.map(({ row }) => row).filter(({ id }) => !found.has(id));
+          const reached = distinctRows(page.map(({ row }) => row)).filter(({ id }) => !found.has(id));
+          const fresh = await this.withNoOtherParent(reference, reached, found);
           for (const row of fresh) found.set(row.id, row);
           queue.push(...byTable(fresh));
         }
@@ -76,26 +101,41 @@ export class HardDelete {
     return [...found.values()];
   }
 
+  /** Where several rows have the value that a child holds, it goes with the last of them. */
+  private async withNoOtherParent(
+    reference: Reference,
+    children: Row[],
+    removed: Pick<ReadonlySet<string>, "has">,
+  ): Promise<Row[]> {
+    if (!reference.edge || isUnique(reference.edge)) return children;
+    const kept = new Set<string>();
+    const search = { size: PAGE, lock: this.session.dialect.shareLock };
+    for await (const page of reach(this.query, toHeld(reference), children, search))
+      for (const { row, from } of page) if (!removed.has(row.id)) kept.add(from);
+    return children.filter(({ id }) => !kept.has(id));
+  }
+
   /** Throws if other rows hold a key that must not be left dangling. */
   private async holdsAmong(rows: readonly Row[]): Promise<Hold[]> {
     const ids = new Set(rows.map(({ id }) => id));
     const inner: Hold[] = [];
-    const outer = new Map<Reference, number>();
-    const lock = this.session.dialect.purge.freshRead;
-    for await (const page of holdsOn(this.query, rows, {
-      referencesTo: mappedReferences,
-      stateSql: () => "0",
-      lock,
-    })) {
-      for (const hold of page) {
-        if (ids.has(hold.holder)) inner.push(hold);
-        else outer.set(hold.reference, (outer.get(hold.reference) ?? 0) + 1);
+    const blockers: [Reference, number][] = [];
+    const search = { size: PAGE, lock: this.session.dialect.purge.freshRead };
+    for (const [table, some] of byTable(rows)) {
+      for (const reference of mappedReferences(table)) {
+        let count = 0;
+        for await (const page of reach(this.query, toHolders(reference), some, search)) {
+          for (const { row, from } of page)
+            if (ids.has(row.id)) inner.push({ holder: row.id, held: from, reference, state: 0 });
+          if (!refuses(reference)) continue;
+          const outer = distinctRows(page.map(({ row }) => row)).filter(({ id }) => !ids.has(id));
+          // A constraint does not look for another parent.
+          count += (onDelete(reference) ? outer : await this.withNoOtherParent(reference, outer, ids)).length;
+        }
+        if (count > 0) blockers.push([reference, count]);
       }
     }
-    const [first, ...others] = [...outer]
-      .filter(([{ edge }]) => refuses(edge!))
-      .map(([{ entity, property }, count]) => ({ entity, property, count }));
-    if (first) throw new RestrictedDeleteError(first, ...others);
+    if (blockers.length > 0) throw blocked(blockers);
     return inner;
   }
 
@@ -115,7 +155,9 @@ export class HardDelete {
     const found: Row[][] = [];
     for (const [table, rows] of byTable(candidates)) {
       const alias = ownName(table.entity);
-      const conditions = conditionsOf(rows).map((condition) => condition(alias));
+      const conditions = conditionsOf(rows).map(
+        (condition) => `${condition(alias)} AND ${mayTakeSql(table, alias)}`,
+      );
       // Locked first, so that the second statement sees a row that came to point to them meanwhile.
       await this.lock(table, { conditions });
       const alone = unsharedSql(table.pointers, alias, () => "1 = 1");

@@ -1,12 +1,14 @@
 import type { DateTime } from "luxon";
 import type { EntityMetadata } from "typeorm";
 import { currentScope } from "../../policy/scope";
-import { scopeRules, visibleSql } from "../../policy/visibility";
+import { scopeRules } from "../../policy/visibility";
+import { writableSql } from "../../policy/writable";
 import { bind } from "../../sql/bind";
 import { allOf, columnSql, familyOf, tableSql, unless } from "../../sql/names";
 import { discriminatorSql } from "../../sql/selection";
 import { storedInstant } from "../../time";
-import { keySql } from "../cascade/sql";
+import { mayTakeSql } from "../cascade/owned";
+import { belongsSql, isUnique } from "../edges";
 import { liveSql, softlyOwned, tableOf, type Edge, type Table } from "../model";
 import type { SkippedRows } from "./options";
 import { mappedReferences, type Reference } from "./references";
@@ -72,6 +74,10 @@ export class Plan {
     return `${deleted} AND ${columnSql(marker.column, alias)} < ${bind(value)}`;
   }
 
+  dueOwnedSql(table: Table, alias: string): string {
+    return `${this.dueSql(table, alias)} AND ${mayTakeSql(table, alias, this.scope)}`;
+  }
+
   /** The rows that the purge starts from. */
   askedSql(alias: string): string {
     const { entity, root } = this;
@@ -84,13 +90,23 @@ export class Plan {
 
   /** The rows within the purge's filters and restrictions. */
   insideSql(entity: EntityMetadata, alias: string): string | undefined {
-    return visibleSql(entity, alias, this.scope, { only: scopeRules });
+    return writableSql(entity, alias, this.scope, { only: scopeRules });
   }
 
   /** The holders of the key that go before the row they point to, if any do. */
   followedSql({ child, edge }: Reference, alias: string): string | undefined {
-    if (isFollowed(edge)) return this.dueSql(child!, alias);
+    if (isFollowed(edge)) return this.dueBeneathSql(edge!, alias);
     return child === this.root ? this.askedSql(alias) : undefined;
+  }
+
+  /** A child that also belongs to a row which stays, stays with it. */
+  private dueBeneathSql(edge: Edge, alias: string): string {
+    const { child, parent } = edge;
+    const due = this.dueSql(child, alias);
+    if (isUnique(edge)) return due;
+    const other = "keepsake_other";
+    const goes = parent === this.root ? this.askedSql(other) : this.dueSql(parent, other);
+    return `${due} AND NOT EXISTS (SELECT 1 FROM ${tableSql(parent.entity)} ${other} WHERE ${belongsSql(edge, alias, other)} AND ${unless(goes)})`;
   }
 
   /** The holders that are followed, or that the purge is likely to reach in another way. */
@@ -99,7 +115,8 @@ export class Plan {
     if (!child || !this.tables.includes(child)) return "1 = 0";
     const due = this.dueSql(child, alias);
     const isOwned = this.tables.some(({ owns }) => owns.some(({ target }) => target === child));
-    if (isFollowed(edge) || isOwned) return due;
+    if (isFollowed(edge)) return this.dueBeneathSql(edge!, alias);
+    if (isOwned) return due;
 
     const above = "keepsake_above";
     const ways = child.parents
@@ -107,7 +124,7 @@ export class Plan {
       .map(
         (other) =>
           `EXISTS (SELECT 1 FROM ${tableSql(other.parent.entity)} ${above} ` +
-          `WHERE ${keySql(other, alias, above)} AND ${this.dueSql(other.parent, above)})`,
+          `WHERE ${belongsSql(other, alias, above)} AND ${this.dueSql(other.parent, above)})`,
       );
     if (child === this.root) ways.push(this.askedSql(alias));
     return `${due} AND (${ways.join(" OR ")})`;

@@ -3,7 +3,8 @@ import type { EntityMetadata } from "typeorm";
 import { dialectOf } from "../../dialect";
 import type { Query } from "../../dialect/contracts/purge";
 import { groupBy } from "../../group-by";
-import { tableSql } from "../../sql/names";
+import { joinSql, tableSql, unless } from "../../sql/names";
+import { belongsSql } from "../edges";
 import { tables, type Edge, type ForeignKey, type Table } from "../model";
 
 /** A key that points to a table: one of the mapping, or one that only the database has. Names are not escaped. */
@@ -15,7 +16,8 @@ export interface Reference {
   /** The holding table, as SQL. */
   readonly from: string;
   readonly columns: readonly string[];
-  readonly referenced: readonly string[];
+  /** That the row of `holder` points to the row of `target`. */
+  onSql(holder: string, target: string): string;
   readonly entity: string;
   readonly property: string;
 }
@@ -28,18 +30,36 @@ export function mappedReferences(parent: Table): Reference[] {
     !child.marker &&
     child.children.length === 0 &&
     parent.junctions.some(({ holder }) => holder.tablePath === child.entity.tablePath);
-  return parent.children
-    .filter((edge) => !isLink(edge))
-    .map((edge) => ({
-      parent,
-      child: edge.child,
-      edge,
-      from: tableSql(edge.holder),
-      columns: namesOf(edge.columns),
-      referenced: namesOf(edge.referenced),
-      entity: edge.holder.name,
-      property: edge.property,
-    }));
+  const edges = parent.children.filter((edge) => !isLink(edge));
+  const constraints = groupBy(
+    edges.filter(({ constrained }) => constrained),
+    ({ holder, columns }) => JSON.stringify([holder.name, namesOf(columns)]),
+  );
+  return [...edges.map(referenceOf), ...[...constraints.values()].flatMap(beyondEdges)];
+}
+
+function referenceOf(edge: Edge): Reference {
+  return {
+    parent: edge.parent,
+    child: edge.child,
+    edge,
+    from: tableSql(edge.holder),
+    columns: namesOf(edge.columns),
+    onSql: (holder, target) => belongsSql(edge, holder, target),
+    entity: edge.holder.name,
+    property: edge.property,
+  };
+}
+
+/** A constraint knows no subclass or kind. It also binds the rows that none of its edges covers. */
+function beyondEdges(edges: readonly Edge[]): Reference[] {
+  const first = edges[0]!;
+  const equal = (holder: string, target: string): string =>
+    joinSql(first.columns, holder, target, first.referenced);
+  if (edges.some((edge) => belongsSql(edge, "holder", "target") === equal("holder", "target"))) return [];
+  const onSql = (holder: string, target: string): string =>
+    `${equal(holder, target)} AND ${unless(edges.map((edge) => belongsSql(edge, holder, target)).join(" OR "))}`;
+  return [{ ...referenceOf(first), edge: undefined, onSql }];
 }
 
 /** The keys to these tables that the database has and the mapping lacks, such as those of another application. */
@@ -58,13 +78,17 @@ export async function unmappedReferences(query: Query, parents: readonly Table[]
       return same([namespace ?? ownSpace, name], [space, table]);
     };
     const columns = parts.map((part) => part.holderColumn);
-    const referenced = parts.map((part) => part.targetColumn);
     const isThisKey = (key: ForeignKey): boolean =>
       is(key.holder, holderSpace, holder) && same(namesOf(key.columns).sort(), columns.toSorted());
     const child = dataSource.entityMetadatas
       .flatMap((entity) => tables.get(entity) ?? [])
       .find(({ entity }) => is(entity, holderSpace, holder));
-    const from = [holderSpace ?? [], holder].flat().map((name) => dataSource.driver.escape(name));
+    const escape = (name: string): string => dataSource.driver.escape(name);
+    const from = [holderSpace ?? [], holder].flat().map(escape);
+    const onSql = (own: string, other: string): string =>
+      parts
+        .map((part) => `${own}.${escape(part.holderColumn)} = ${other}.${escape(part.targetColumn)}`)
+        .join(" AND ");
 
     return parents
       .filter(({ entity }) => is(entity, targetSpace, target))
@@ -75,7 +99,7 @@ export async function unmappedReferences(query: Query, parents: readonly Table[]
         edge: undefined,
         from: from.join("."),
         columns,
-        referenced,
+        onSql,
         entity: holder,
         property: columns.join(", "),
       }));
@@ -85,16 +109,4 @@ export async function unmappedReferences(query: Query, parents: readonly Table[]
 /** Some servers fold the case of names. */
 function same(one: readonly (string | null)[], other: readonly (string | null)[]): boolean {
   return JSON.stringify(one).toLowerCase() === JSON.stringify(other).toLowerCase();
-}
-
-/** That the row of `holder` points to the row of `target`. */
-export function referenceSql(
-  { parent, columns, referenced }: Reference,
-  holder: string,
-  target: string,
-): string {
-  const { driver } = parent.entity.connection;
-  return columns
-    .map((name, index) => `${holder}.${driver.escape(name)} = ${target}.${driver.escape(referenced[index]!)}`)
-    .join(" AND ");
 }

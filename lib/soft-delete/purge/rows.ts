@@ -6,9 +6,10 @@ import { groupBy } from "../../group-by";
 import { bind } from "../../sql/bind";
 import { keyConditions, keyList, keysIn, keyText, type Condition, type Key } from "../../sql/keys";
 import { columnSql, tableSql } from "../../sql/names";
-import { CHILD, keySql, PARENT, pointerFrom } from "../cascade/sql";
+import { CHILD, PARENT, pointerFrom } from "../cascade/sql";
+import { belongsSql, isUnique } from "../edges";
 import { inLockOrder, type Pointer, type Table } from "../model";
-import { referenceSql, type Reference } from "./references";
+import type { Reference } from "./references";
 
 export interface Row {
   readonly table: Table;
@@ -29,6 +30,8 @@ export interface Path {
   readonly start: Table;
   readonly end: Table;
   readonly joined: string;
+  /** Whether to tell every row that an end is reached from, where there can be several. */
+  readonly allPairs?: boolean;
 }
 
 export function rowOf(table: Table, key: Key): Row {
@@ -51,17 +54,24 @@ export function byTable<T extends Pick<Row, "table">>(rows: Iterable<T>): [Table
 }
 
 export function joinedSql(reference: Reference): string {
-  const on = referenceSql(reference, CHILD, PARENT);
+  const on = reference.onSql(CHILD, PARENT);
   return `${tableSql(reference.parent.entity)} ${PARENT} JOIN ${reference.from} ${CHILD} ON ${on}`;
 }
 
 export function toHolders(reference: Reference): Path {
-  return { start: reference.parent, end: reference.child!, joined: joinedSql(reference) };
+  const { parent, child, edge } = reference;
+  return { start: parent, end: child!, joined: joinedSql(reference), allPairs: edge && !isUnique(edge) };
+}
+
+export function toHeld(reference: Reference): Path {
+  const { parent, child, from } = reference;
+  const joined = `${from} ${PARENT} JOIN ${tableSql(parent.entity)} ${CHILD} ON ${reference.onSql(PARENT, CHILD)}`;
+  return { start: child!, end: parent, joined, allPairs: true };
 }
 
 export function toOwned(pointer: Pointer): Path {
   const { from, holder } = pointerFrom(pointer, PARENT);
-  const joined = `${from} JOIN ${tableSql(pointer.target.entity)} ${CHILD} ON ${keySql(pointer.key, holder, CHILD)}`;
+  const joined = `${from} JOIN ${tableSql(pointer.target.entity)} ${CHILD} ON ${belongsSql(pointer.key, holder, CHILD)}`;
   return { start: pointer.source, end: pointer.target, joined };
 }
 
@@ -104,21 +114,21 @@ function afterSql([column, ...columns]: readonly string[], [value, ...values]: K
  */
 export async function* reach(
   query: Query,
-  { start, end, joined }: Path,
+  { start, end, joined, allPairs }: Path,
   rows: readonly Row[],
   search: Search,
 ): AsyncGenerator<Reached[]> {
-  const order = primarySql(end, CHILD);
-  const origin = primarySql(start, PARENT);
-  const values = [...origin, ...(search.values ?? []), flag(search.where ?? "1 = 1")];
-  const split = order.length + origin.length;
+  const [own, origin] = [primarySql(end, CHILD), primarySql(start, PARENT)];
+  const order = allPairs ? [...own, ...origin] : own;
+  const values = [...(allPairs ? [] : origin), ...(search.values ?? []), flag(search.where ?? "1 = 1")];
+  const split = own.length + origin.length;
   for (const condition of conditionsOf(rows)) {
     for await (const page of pages(query, joined, order, { ...search, where: condition(PARENT), values })) {
       yield page
         .filter((found) => Number(found.at(-1)) === 1)
         .map((found) => ({
-          row: rowOf(end, found.slice(0, order.length)),
-          from: rowOf(start, found.slice(order.length, split)).id,
+          row: rowOf(end, found.slice(0, own.length)),
+          from: rowOf(start, found.slice(own.length, split)).id,
           values: found.slice(split, -1),
         }));
     }

@@ -85,7 +85,7 @@ export class Sweep {
     }
     // An owned row that has to stay does not keep its owner.
     for (const pointer of softlyOwned(table)) {
-      for await (const page of this.next(toOwned(pointer), rows, plan.dueSql(pointer.target, CHILD))) {
+      for await (const page of this.next(toOwned(pointer), rows, plan.dueOwnedSql(pointer.target, CHILD))) {
         const obstacles = await this.survey(page);
         await this.visit(page.filter(({ id }) => !obstacles.has(id)));
       }

@@ -60,6 +60,15 @@ describeEachDatabase("hardDelete", (db) => {
     expect(await idsIn(ds, "task")).to.deep.equal([1, 2, 3]);
   });
 
+  it("names a KEEP key that blocks it, and a fix that works for deleted rows", async () => {
+    await raw(ds, `UPDATE "team" SET "rivalId" = 1 WHERE "id" = 2`);
+    await trash(ds).delete(Team, 2);
+    const { message } = await refusal(RestrictedDeleteError, trash(ds).hardDelete(Team, 1));
+    expect(message).to.match(/^Team\.rival: 1 row holds this KEEP key .* hardDelete or purge/);
+    await trash(ds).hardDelete(Team, 2);
+    expect((await trash(ds).hardDelete(Team, 1)).counts).to.include({ Team: 1 });
+  });
+
   it("leaves no trace of a failure, even if the caller commits", async () => {
     await raw(ds, `CREATE TABLE "legacy" ("team" integer, FOREIGN KEY ("team") REFERENCES "team" ("id"))`);
     db.defer(() => raw(ds, `DROP TABLE "legacy"`));

@@ -88,7 +88,7 @@ describeEachDatabase("a purge that is cut short", (db) => {
 
   it("has each row in exactly one place after its process is killed, and ends when run again", async function () {
     this.timeout(180_000);
-    const preload = ["../support/typeorm-line.cjs", "tsx/cjs"].flatMap((name) => [
+    const preload = ["../../support/typeorm-line.cjs", "tsx/cjs"].flatMap((name) => [
       "-r",
       require.resolve(name),
     ]);
