@@ -95,6 +95,7 @@ export interface RemoveOptions {
 /** The soft delete of one entity. `remove` and `restore` also take roots of the DataSource's other entities. */
 export interface SoftRows {
   readonly marker: ColumnMetadata;
+  readonly isTime: boolean;
   /** The columns that a deletion or a restore changes. */
   readonly changedColumns: readonly ColumnMetadata[];
   /** Whether a deletion is one UPDATE, and so needs no transaction. */
@@ -104,6 +105,8 @@ export interface SoftRows {
   liveSql(alias: string | undefined): string;
   /** The condition on rows that were deleted as orphans, if the table can tell. */
   orphanSql(alias: string): string | undefined;
+  /** The id of the deletion that took the row, if the table records it. */
+  deletionSql(alias: string): string | undefined;
   /** Undefined if the object does not hold the marker. */
   isDeleted(row: ObjectLiteral): boolean | undefined;
   /** The first statement of a deletion or a restore, for `getQuery()`. */

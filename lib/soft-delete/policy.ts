@@ -7,7 +7,7 @@ import { columnSql, familyOf, ownName, tableSql, unless } from "../sql/names";
 import { stopRemoveCascade } from "../typeorm";
 import { deleteRows, restoreRows } from "./cascade/operations";
 import { markSql, unmarkSql } from "./cascade/sql";
-import { isOrphanSql } from "./deletion-id";
+import { idSql, isOrphanSql } from "./deletion-id";
 import { liveParentsGuard } from "./guards/live-parents";
 import { markerGuard } from "./guards/marker";
 import { ownedChildGuard, ownedTargetGuard, physicalOwnerGuard } from "./guards/orphans";
@@ -56,8 +56,7 @@ function applyToRelation(table: Table, relation: RelationMetadata, owned: boolea
   if (!table.marker) return;
 
   const cascades = table.children.some(
-    (edge) =>
-      edge.action === "CASCADE" && edge.relation !== undefined && edge.relation === relation.inverseRelation,
+    ({ action, sides }) => action === "CASCADE" && sides.includes(relation),
   );
   const ownership = table.owns.find((pointer) => pointer.relation === relation);
   if (cascades || ownership)
@@ -81,6 +80,7 @@ function softRows(
   const always = changed.filter((column) => column !== undefined && !column.isVirtual) as ColumnMetadata[];
   return {
     marker: marker.column,
+    isTime: marker.isTime,
     get changedColumns() {
       const values = set?.();
       return values
@@ -96,6 +96,7 @@ function softRows(
     liveKeys,
     liveSql: (alias) => marker.liveSql(alias),
     orphanSql: (alias) => stamp && isOrphanSql(columnSql(stamp, alias)),
+    deletionSql: (alias) => stamp && idSql(columnSql(stamp, alias)),
     isDeleted: (row) => holdsDeleted(table, row),
     statement(action, where) {
       const live = marker.liveSql(ownName(entity));

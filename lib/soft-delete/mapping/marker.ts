@@ -1,7 +1,7 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { KeepsakeError } from "../../errors";
 import { holdsInstant } from "../../time";
-import { addColumn, adoptDeleteDateColumn, assignmentsSql, skipReload } from "../../typeorm";
+import { addColumn, assignmentsSql, skipReload } from "../../typeorm";
 import type { BuiltMapping } from "../../typeorm";
 import type { SoftDeleteOptions } from "../declarations";
 import type { DeletionTime, Marker, Table } from "../model";
@@ -49,7 +49,6 @@ export function applyMarker(mapping: BuiltMapping, table: Table, declaration: Ma
   table.marker = holdsInstant(column)
     ? checkedTimeMarker(column, options, reject)
     : checkedValueMarker(column, options, reject);
-  adoptDeleteDateColumn(entity);
   if (added) skipReload(entity, column);
 
   table.deletedBy = deletedBy ? entity.findColumnWithPropertyPath(deletedBy) : undefined;
