@@ -4,8 +4,9 @@ import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { FilterError, type Subject } from "../errors";
 import type { Rule } from "../policy/policy";
-import type { Scope } from "../policy/scope";
-import { termsOf, whereSql, type WhereRules } from "../typeorm";
+import { DEFAULT_SCOPE, type Scope } from "../policy/scope";
+import { sightOfRule } from "../policy/sight";
+import { termsOf, whereSql, type ValueRules, type WhereRules } from "../typeorm";
 import type { RuleDeclaration } from "./declarations";
 import { compileSql, type Render } from "./sql-condition";
 
@@ -18,8 +19,8 @@ export class ConditionRule implements Rule {
   readonly kind: "restriction" | "filter";
   readonly required: boolean;
   readonly label: string;
-  private readonly render: Render;
-  private readonly rules: WhereRules;
+  private readonly compiled: Render | undefined;
+  private readonly refuse: ValueRules["refuse"];
 
   constructor(
     readonly entity: EntityMetadata,
@@ -30,24 +31,20 @@ export class ConditionRule implements Rule {
     this.kind = filter === undefined ? "restriction" : "filter";
     this.required = filter !== undefined && options.required === true;
     this.label = filter === undefined ? "a restriction" : `filter "${filter}"`;
-    this.rules = {
-      nullMeansIsNull: true,
-      refuse: (at, cause, fix) => new FilterError(at, `in ${this.label}, ${cause}`, fix),
-    };
-    this.render = options.sql
-      ? compileSql(entity, options.sql, this.rules)
-      : (alias, parameters) => whereSql(entity, this.where(parameters), alias, this.rules);
+    this.refuse = (at, cause, fix) => new FilterError(at, `in ${this.label}, ${cause}`, fix);
+    this.compiled = options.sql && compileSql(entity, options.sql, { refuse: this.refuse });
   }
 
   sql(alias: string, scope: Scope): string | undefined {
     const parameters = this.parametersIn(scope);
-    return parameters && this.render(alias, parameters);
+    return parameters && this.render(alias, parameters, scope);
   }
 
   /** Throws for a mistake that shows without parameters. */
   check(): void {
     const { where } = this.declaration.options;
-    if (this.kind === "restriction" || typeof where === "object") this.render("checked", this.guarded({}));
+    if (this.kind === "restriction" || typeof where === "object")
+      this.render("checked", this.guarded({}), DEFAULT_SCOPE);
   }
 
   /** Undefined while the rule is off; null if it says more than that columns equal values. */
@@ -57,16 +54,28 @@ export class ConditionRule implements Rule {
     const where = this.declaration.options.sql ? undefined : this.where(parameters);
     if (!where || Array.isArray(where)) return null;
 
-    const equalities = termsOf(this.entity, where, this.rules).map((term): Equality | undefined => {
-      if (!("column" in term)) return undefined;
-      const { column, value } = term;
-      if (!InstanceChecker.isFindOperator(value)) return [column, value];
-      return value.type === "equal" && !value.child ? [column, value.value] : undefined;
-    });
+    const equalities = termsOf(this.entity, where, this.rules("checked", scope)).map(
+      (term): Equality | undefined => {
+        if (!("column" in term)) return undefined;
+        const { column, value } = term;
+        if (!InstanceChecker.isFindOperator(value)) return [column, value];
+        return value.type === "equal" && !value.child ? [column, value.value] : undefined;
+      },
+    );
     if (!equalities.every((equality) => equality !== undefined)) return null;
     // Refuses a list or an object, as a read would.
-    this.render("checked", parameters);
+    this.render("checked", parameters, scope);
     return equalities;
+  }
+
+  private render(alias: string, parameters: Parameters, scope: Scope): string {
+    if (this.compiled) return this.compiled(alias, parameters);
+    return whereSql(this.entity, this.where(parameters), alias, this.rules(alias, scope));
+  }
+
+  private rules(alias: string, scope: Scope): WhereRules {
+    const sight = sightOfRule(this.kind, this.entity, alias, scope);
+    return { nullMeansIsNull: true, refuse: this.refuse, sight };
   }
 
   private where(parameters: Parameters): ObjectLiteral | undefined {

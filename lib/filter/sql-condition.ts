@@ -4,7 +4,7 @@ import { dialectOf } from "../dialect";
 import { managedEntities } from "../policy/codec";
 import { bind, bindGiven, COLON } from "../sql/bind";
 import { columnSql } from "../sql/names";
-import { inSql, tagParameters, type WhereRules } from "../typeorm";
+import { inSql, tagParameters, type ValueRules } from "../typeorm";
 
 export type Render = (alias: string, parameters: Readonly<Record<string, unknown>>) => string;
 
@@ -26,7 +26,7 @@ const TOKEN = new RegExp(
 export function compileSql(
   entity: EntityMetadata,
   sql: (alias: string) => string,
-  rules: WhereRules,
+  rules: ValueRules,
 ): Render {
   const { arrayParameters } = dialectOf(entity.connection);
   const columnOf = (path: string): ColumnMetadata | undefined =>

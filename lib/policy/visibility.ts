@@ -5,6 +5,7 @@ import { InvalidValueError } from "../errors";
 import { allOf, joinSql, tableSql } from "../sql/names";
 import { linkRules, policies, relationPolicies, type Rule } from "./policy";
 import type { Scope } from "./scope";
+import { successorSql } from "./succession";
 
 export type RuleChoice = (rule: Rule) => boolean;
 
@@ -76,12 +77,23 @@ export function visibleSql(
 ): string | undefined {
   if (entity.isJunction) return visibleLinkSql(entity, alias, scope);
   if (scope.lifts === "all" || scope.lifts === "rows") return undefined;
-  const rules = rulesOf(entity, reach.via);
-  return conditionOf(reach.only ? rules.filter(reach.only) : rules, alias, scope, reach.via);
+  const { via, only } = reach;
+  const rules = rulesOf(entity, via);
+  const own = conditionOf(only ? rules.filter(only) : rules, alias, scope, via);
+  if (!via || only || !(scope.deleted || showsDeleted(scope, via))) return own;
+  const isRival = (rival: string): string | undefined =>
+    visibleSql(entity, rival, scope, { via, only: scopeRules });
+  return allOf([own, successorSql(via, alias, isRival)]);
 }
 
-export function visibleLinkSql(junction: EntityMetadata, alias: string, scope: Scope): string | undefined {
-  return scope.lifts === "all" ? undefined : conditionOf(linkRules.get(junction) ?? NONE, alias, scope);
+export function visibleLinkSql(
+  junction: EntityMetadata,
+  alias: string,
+  scope: Scope,
+  only?: RuleChoice,
+): string | undefined {
+  const rules = linkRules.get(junction) ?? NONE;
+  return scope.lifts === "all" ? undefined : conditionOf(only ? rules.filter(only) : rules, alias, scope);
 }
 
 /** That the row which `columns` of `alias` point to is visible. */

@@ -10,6 +10,7 @@ import { DEFAULT_SCOPE, inScope } from "../policy/scope";
 import { withLiterals } from "../sql/bind";
 import { statefulBuilder } from "./builder-state";
 import type { BuilderClasses, BuilderLayer } from "./builders";
+import { criteriaBuilder, removalBuilder } from "./criteria-builder";
 import { requireInternals } from "./internals";
 import { installManagers } from "./manager";
 import type { MappingExtension } from "./mapping/build";
@@ -30,12 +31,14 @@ import { updateBuilder } from "./write/update-builder";
 export const rowLayer: BuilderLayer = (below) => {
   const stateful = (kind: keyof BuilderClasses): never =>
     statefulBuilder(comparingBuilder(below[kind] as never)) as never;
+  const removing = (kind: keyof BuilderClasses): unknown =>
+    removalBuilder(deleteBuilder(criteriaBuilder(stateful(kind)) as never) as never);
   return {
     Select: selectBuilder(stateful("Select")),
     Insert: insertBuilder(stateful("Insert")),
-    Update: updateBuilder(stateful("Update")),
-    Delete: deleteBuilder(stateful("Delete")),
-    SoftDelete: deleteBuilder(stateful("SoftDelete")),
+    Update: updateBuilder(criteriaBuilder(stateful("Update")) as never),
+    Delete: removing("Delete"),
+    SoftDelete: removing("SoftDelete"),
     Relation: relationBuilder(stateful("Relation")),
   } as unknown as BuilderClasses;
 };
@@ -63,7 +66,9 @@ function checkInternals(dataSource: DataSource): void {
   requireInternals(SelectQueryBuilder.prototype, "SelectQueryBuilder", [
     ...select,
     "buildWhere",
+    "getWhereCondition",
     "getWherePredicateCondition",
+    "createWhereConditionExpression",
     "buildEscapedEntityColumnSelects",
     "loadRawResults",
     "executeEntitiesAndRawResults",

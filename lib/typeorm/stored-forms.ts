@@ -28,6 +28,13 @@ export function installStoredForms(driver: Driver): void {
   };
 }
 
+/** An object for a JSON, list or other such column, as it is written. Text is taken to be in that form already. */
+function serialized(column: ColumnMetadata, value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  const bare = Object.create(column, { transformer: { value: undefined } }) as ColumnMetadata;
+  return column.entityMetadata.connection.driver.preparePersistentValue(value, bare);
+}
+
 /** Of values that have been through the transformer, the stored forms that a row may hold. */
 export function matchable(
   column: ColumnMetadata,
@@ -36,7 +43,7 @@ export function matchable(
 ): unknown[] {
   const forms: unknown[] = [];
   for (const given of values) {
-    const value = spelled(column, given);
+    const value = hasForm(column) ? spelled(column, given) : serialized(column, given);
     if (!(value instanceof Unfit)) forms.push(value);
     else if (!value.isAbsent) throw refuse(value);
     // A column may have more digits than its mapping says.
@@ -87,7 +94,7 @@ export function comparingBuilder(Below: BuilderClass<ComparingBuilder>): Builder
   return class extends Below {
     override getWherePredicateCondition(path: string, value: unknown): unknown {
       const column = columnAt(this, path);
-      if (!column || !isSpelled(column)) return super.getWherePredicateCondition(path, value);
+      if (!column || conversions.get(column)) return super.getWherePredicateCondition(path, value);
       const operator = InstanceChecker.isFindOperator(value) ? (value as FindOperator<unknown>) : undefined;
       const type = operator?.type ?? "equal";
       const operand: unknown = operator ? operator.value : value;

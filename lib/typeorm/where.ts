@@ -4,19 +4,27 @@ import type { EntityMetadata, FindOperator, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "../errors";
-import { managedColumns } from "../policy/codec";
 import { softRowsOf } from "../policy/policy";
+import type { Sight } from "../policy/sight";
+import { canHide } from "../policy/visibility";
 import { bind, bindAll } from "../sql/bind";
-import { keyOf, stored } from "../sql/keys";
-import { columnSql, joinSql, junctionKeys, subjectOf, tableSql } from "../sql/names";
+import { stored } from "../sql/keys";
+import { columnSql, subjectOf } from "../sql/names";
 import { transformed } from "../sql/stored-form";
+import { isAbsent } from "../sql/stored-value";
+import { integerForm } from "../sql/value-forms";
 import type { Builder } from "./builder-state";
 import { withBoundValues } from "./placeholders";
+import { countSql, existsSql, isCount, mayMeetNulls, relatedRows } from "./related-rows";
 import { isSpelled, matchable } from "./stored-forms";
 
-export interface WhereRules {
-  readonly nullMeansIsNull: boolean;
+export interface ValueRules {
   refuse(subject: Subject, cause: string, fix: string): Error;
+}
+
+export interface WhereRules extends ValueRules {
+  readonly nullMeansIsNull: boolean;
+  readonly sight: Sight;
 }
 
 /** One condition on one column, or on the rows of a relation. */
@@ -39,20 +47,14 @@ export function isTextColumn(column: ColumnMetadata): boolean {
 }
 
 /** Find conditions as self-contained SQL on `alias`, which is escaped. It needs no join, so it fits any statement. */
-export function whereSql(
-  entity: EntityMetadata,
-  where: unknown,
-  alias: string,
-  rules: WhereRules,
-  depth = 0,
-): string {
+export function whereSql(entity: EntityMetadata, where: unknown, alias: string, rules: WhereRules): string {
   if (Array.isArray(where) && where.length > 0) {
-    return `(${where.map((item) => whereSql(entity, item, alias, rules, depth)).join(" OR ")})`;
+    return `(${where.map((item) => whereSql(entity, item, alias, rules)).join(" OR ")})`;
   }
   const terms = termsOf(entity, where, rules).map((term) =>
     "column" in term
       ? termSql(entity, term, alias, rules)
-      : relationSql(term.relation, term.where, alias, rules, depth),
+      : relationSql(term.relation, term.where, alias, rules),
   );
   return `(${terms.join(" AND ")})`;
 }
@@ -83,7 +85,7 @@ export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRule
 
     const column = entity.findColumnWithPropertyPathStrict(path);
     const relation = entity.findRelationWithPropertyPath(path);
-    if (relation) return keyTerms(relation, value, rules) ?? [{ relation, where: value }];
+    if (relation) return relationTerms(relation, value, rules);
     if (column) return [{ column, value, path }];
     if (entity.findEmbeddedWithPropertyPath(path)) return termsOf(entity, value, rules, `${path}.`);
     throw rules.refuse(
@@ -95,31 +97,43 @@ export function termsOf(entity: EntityMetadata, where: unknown, rules: WhereRule
   return terms.length === 1 ? terms[0]! : terms.flat();
 }
 
-/** A loaded entity that is given as criteria holds nulls in the columns that soft delete added to it. */
-function isUnmarked(entity: EntityMetadata, where: unknown, path: string): boolean {
-  const isLoaded =
-    typeof entity.target === "function" && where instanceof entity.target && keyOf(entity, where);
-  const columns = isLoaded ? softRowsOf(entity)?.changedColumns : undefined;
-  return columns?.some(({ propertyPath }) => propertyPath === path) ?? false;
+/** A loaded row that is given as criteria holds nulls in the columns that soft delete added to it. */
+export function isUnmarked(entity: EntityMetadata, where: unknown, path: string): boolean {
+  const isAdded = softRowsOf(entity)?.changedColumns.some(({ propertyPath }) => propertyPath === path);
+  const isValue = (value: unknown): boolean => !isAbsent(value) && !InstanceChecker.isFindOperator(value);
+  const row = where as ObjectLiteral;
+  return isAdded === true && entity.primaryColumns.every((column) => isValue(column.getEntityValue(row)));
 }
 
-function keyTerms(relation: RelationMetadata, value: unknown, rules: WhereRules): Term[] | undefined {
+/** An entity stands for its key. */
+export function keyIfEntity(relation: RelationMetadata, value: unknown): unknown {
+  const { target } = relation.inverseEntityMetadata;
+  return (
+    (typeof target === "function" && value instanceof target && relation.getRelationIdMap(value)) || value
+  );
+}
+
+function relationTerms(relation: RelationMetadata, value: unknown, rules: WhereRules): Term[] {
   const { joinColumns, inverseEntityMetadata: target, propertyPath: path } = relation;
-  if (!relation.isWithJoinColumn || Array.isArray(value)) return undefined;
-  const isBare = typeof value !== "object" || value === null || InstanceChecker.isFindOperator(value);
+  if (!relation.isWithJoinColumn || Array.isArray(value)) return [{ relation, where: value }];
+  const isBare =
+    typeof value !== "object" ||
+    value === null ||
+    value instanceof Uint8Array ||
+    InstanceChecker.isFindOperator(value);
   if (isBare || target.ensureEntityIdMap(value) !== value)
     return joinColumns.map((column) => ({ column, value, path }));
 
-  // An entity stands for its key.
-  const isEntity = typeof target.target === "function" && value instanceof target.target;
-  const terms = termsOf(target, (isEntity && relation.getRelationIdMap(value)) || value, rules).map(
-    (term) => {
-      const column =
-        "column" in term && joinColumns.find(({ referencedColumn }) => referencedColumn === term.column);
-      return column ? { column, value: term.value, path: column.propertyPath } : undefined;
-    },
-  );
-  return terms.every((term) => term !== undefined) ? terms : undefined;
+  const whole = { relation, where: keyIfEntity(relation, value) };
+  const terms = termsOf(target, whole.where, rules).map((term) => {
+    const column =
+      "column" in term && joinColumns.find(({ referencedColumn }) => referencedColumn === term.column);
+    const isAlike = column && (column.transformer || !column.referencedColumn!.transformer);
+    return isAlike ? { column, value: term.value, path: column.propertyPath } : undefined;
+  });
+  if (!terms.every((term) => term !== undefined)) return [whole];
+  if (!rules.sight.needsTarget || (!canHide(relation) && relation.createForeignKeyConstraints)) return terms;
+  return mayMeetNulls(target, whole.where) ? [whole] : [...terms, whole];
 }
 
 function termSql(
@@ -130,7 +144,8 @@ function termSql(
 ): string {
   if (value === null) return `${columnSql(column, alias)} IS NULL`;
   const operator = InstanceChecker.isFindOperator(value) ? (value as FindOperator<unknown>) : undefined;
-  if (!managedColumns.has(column) && !column.isVirtualProperty) {
+  // A link table may have columns that TypeORM does not map.
+  if ((isSpelled(column) || !column.type) && !column.isVirtualProperty) {
     if (!operator) return inSql(column, alias, [value], rules);
     if (operator.type === "equal" && !operator.child) return inSql(column, alias, [operator.value], rules);
     if (operator.type === "in") return inSql(column, alias, operator.value as unknown[], rules);
@@ -143,7 +158,7 @@ export function inSql(
   column: ColumnMetadata,
   alias: string,
   values: readonly unknown[],
-  rules: WhereRules,
+  rules: ValueRules,
 ): string {
   const refuse = (cause: string, fix: string): Error => rules.refuse(subjectOf(column), cause, fix);
   if (values.includes(undefined)) throw refuse("the value to match is undefined", "Give a value");
@@ -201,27 +216,17 @@ function copyOperator(value: unknown): unknown {
   return Object.assign(copy, value, { _value: copyOperator(Reflect.get(value, "_value")) });
 }
 
-function relationSql(
-  relation: RelationMetadata,
-  where: unknown,
-  alias: string,
-  rules: WhereRules,
-  depth: number,
-): string {
-  const target = relation.inverseEntityMetadata;
-  const related = `keepsake_related${depth}`;
-  const condition = whereSql(target, where, related, rules, depth + 1);
-  let from = `${tableSql(target)} ${related}`;
-  let on: string;
-  if (relation.isManyToMany) {
-    const link = `keepsake_link${depth}`;
-    const keys = junctionKeys(relation);
-    from += ` JOIN ${tableSql(relation.junctionEntityMetadata!)} ${link} ON ${joinSql(keys.target, link, related)}`;
-    on = joinSql(keys.own, link, alias);
-  } else if (relation.isWithJoinColumn) {
-    on = joinSql(relation.joinColumns, alias, related);
-  } else {
-    on = joinSql(relation.inverseRelation!.joinColumns, related, alias);
+function relationSql(relation: RelationMetadata, where: unknown, outer: string, rules: WhereRules): string {
+  const rows = relatedRows(relation, outer, rules.sight);
+  const subject = { entity: relation.entityMetadata.name, property: relation.propertyPath };
+  if (isCount(relation, where)) {
+    const count = integerForm(where.value as string);
+    if (typeof count === "number") return countSql(rows, where, count);
+    throw rules.refuse(subject, "the count of related rows is not a whole number", "Give a whole number");
   }
-  return `EXISTS (SELECT 1 FROM ${from} WHERE ${on} AND ${condition})`;
+  if (typeof where !== "object" || where === null || InstanceChecker.isFindOperator(where))
+    throw rules.refuse(subject, "the relation has no key here to compare", "Give conditions on its rows");
+  const beyond = { ...rules, sight: rules.sight.beyond(relation, rows.alias) };
+  const condition = whereSql(relation.inverseEntityMetadata, where, rows.alias, beyond);
+  return existsSql(rows, condition, mayMeetNulls(relation.inverseEntityMetadata, where));
 }

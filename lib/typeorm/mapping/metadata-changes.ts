@@ -68,9 +68,6 @@ export function addIndex(
   for (const list of new Set([root.ownIndices, root.indices])) list.push(index);
 }
 
-/** @deprecated Does nothing: see `publishMarker`. */
-export function adoptDeleteDateColumn(_root: EntityMetadata): void {}
-
 /** Libraries that ask for deleted rows hide them again by `deleteDateColumn IS NULL`, so it names any such marker. */
 export function publishMarker(entity: EntityMetadata): void {
   const soft = softRowsOf(entity);
@@ -86,7 +83,7 @@ export function stopRemoveCascade(relation: RelationMetadata): void {
   else flagForSave(relation, "isCascadeRemove", false);
 }
 
-let isSaving = true;
+let isSaving = false;
 
 /** Runs a synchronous step of TypeORM's `save` that must see other flags than those that were declared. */
 export function withSaveFlags<T>(step: () => T): T {

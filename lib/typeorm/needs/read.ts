@@ -1,7 +1,6 @@
 export {
   addColumn,
   addIndex,
-  adoptDeleteDateColumn,
   skipReload,
   stopRemoveCascade,
   withUnmappedColumns,
@@ -12,6 +11,6 @@ export { requireInternals } from "../internals";
 export { installRows, rowLayer, rowMapping } from "../row-layer";
 export { scopedSelection } from "../criteria";
 export { inSql, isTextColumn, termsOf, whereSql } from "../where";
-export type { WhereRules } from "../where";
+export type { ValueRules, WhereRules } from "../where";
 export { changeByCriteria, changeWhere } from "../write/criteria-change";
 export type { Action } from "../write/criteria-change";

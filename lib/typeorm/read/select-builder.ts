@@ -1,22 +1,17 @@
-import type { FindManyOptions, ObjectLiteral, QueryRunner } from "typeorm";
+import type { EntityMetadata, FindManyOptions, ObjectLiteral, QueryRunner } from "typeorm";
 import type { JoinAttribute } from "typeorm/query-builder/JoinAttribute";
 import { policies, softRowsOf } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { visibleEndsSql, visibleSql } from "../../policy/visibility";
 import { hasPlaceholders } from "../../sql/bind";
 import { allOf } from "../../sql/names";
-import {
-  mainEntity,
-  mainPolicy,
-  scopeOf,
-  setState,
-  stateOf,
-  type Builder,
-  type BuilderClass,
-} from "../builder-state";
+import { mainEntity, mainPolicy, scopeOf, stateOf, type Builder, type BuilderClass } from "../builder-state";
+import { criteriaRules } from "../criteria";
 import { runnerView } from "../runner-view";
 import { rememberLoaded } from "../save/snapshots";
+import { whereSql } from "../where";
 import { withScopedCacheId } from "./cache";
+import { findWhere } from "./find-where";
 import { visibleJoinsSql } from "./joins";
 import { hiddenKeySelections, hideRelationIds, withOwnKeys, type Selecting } from "./relation-ids";
 import { keepOwnerOfHiddenTarget, withLockedTables } from "./required-joins";
@@ -29,7 +24,7 @@ interface Results {
 export interface SelectBuilder extends Selecting {
   findOptions: FindManyOptions;
   readonly relationMetadatas: readonly unknown[];
-  subQuery(): this;
+  buildWhere(where: unknown, entity: EntityMetadata, alias: string, embedded?: string): string;
   getSql(): string;
   join(...args: unknown[]): void;
   createSelectExpression(): string;
@@ -122,13 +117,13 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       keepOwnerOfHiddenTarget(this, join);
     }
 
-    /** Find options count a relation's rows in a subquery. */
-    override subQuery(): this {
-      const builder = super.subQuery();
-      if (this.findOptions.withDeleted && isGoverned(this)) {
-        setState(builder, { ...stateOf(builder), scope: scopeOf(this) });
-      }
-      return builder;
+    override buildWhere(given: unknown, entity: EntityMetadata, alias: string, embedded?: string): string {
+      if (!policies.has(entity)) return super.buildWhere(given, entity, alias, embedded);
+      const { where, counts } = findWhere(entity, given, embedded);
+      const sql = super.buildWhere(where, entity, alias, embedded);
+      if (!counts) return sql;
+      const counted = whereSql(entity, counts, this.escape(alias), criteriaRules(entity, scopeOf(this)));
+      return sql ? `(${sql} AND ${counted})` : counted;
     }
 
     /** TypeORM pastes the `getSql()` of a subquery into the outer SQL, without its values. */

@@ -55,7 +55,7 @@ export async function changeWhere(
   entity: EntityMetadata,
   criteria: unknown,
 ): Promise<Outcome> {
-  const selection = scopedSelection(entity, criteria);
+  const selection = scopedSelection(entity, criteria, action);
   return atomically(source, transactionFor(action, entity, selection), (session) =>
     changeByCriteria(session, action, { entity, selection }),
   );
