@@ -1,6 +1,8 @@
+import type { Zone } from "luxon";
 import type { ObjectLiteral } from "typeorm";
 import { declareNote, type Declaration } from "../typeorm";
 
+/** The options of `@SoftDelete`. */
 export interface SoftDeleteOptions {
   /** The marker: `deletedAt`, which is null while the row is live and is the default, `deleted`, or `active`. */
   readonly strategy?: "TIMESTAMP" | "DELETED" | "ACTIVE";
@@ -13,6 +15,10 @@ export interface SoftDeleteOptions {
    * only `live` is.
    */
   readonly values?: { readonly deleted?: unknown; readonly live?: unknown };
+  /** The marker holds wall time in this zone. */
+  readonly zone?: string | Zone;
+  /** The marker is a `bigint` of Unix time in this unit. With `values: { live: 0 }` it is NOT NULL. */
+  readonly epoch?: "seconds" | "milliseconds";
   /** Adds a column that remembers the status to restore. Required for an enum with several live values. */
   readonly previous?: boolean;
   /** The property to fill from the `actor` option, or `true` for `deletedBy`. */

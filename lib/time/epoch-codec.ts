@@ -1,6 +1,7 @@
 import type { DateTime } from "luxon";
-import type { Comparison, ValueCodec } from "../policy/codec";
+import type { Comparison, Rounding, ValueCodec } from "../policy/codec";
 import { dateTimeAt, isDateTime, microsOf } from "./clock/date-times";
+import { isTimeObject } from "./clock/other-libraries";
 import { isZoned, shown, takeApart, toDateTime, type Refuse } from "./clock/parse";
 import { FIRST_MILLI, LAST_MILLI } from "./clock/wall-text";
 import { UTC } from "./clock/zone-names";
@@ -29,7 +30,7 @@ export class EpochCodec implements ValueCodec {
   }
 
   /** No row lies between two whole numbers, so a bound is moved to the one that selects the same rows. */
-  match(value: unknown, comparison: Comparison, rounding?: "up" | "down"): number {
+  match(value: unknown, comparison: Comparison, rounding?: Rounding): number {
     const count = this.unchecked(value);
     if (comparison === "equal" || rounding !== "up") return count;
     const time = this.instantOf(value);
@@ -53,7 +54,7 @@ export class EpochCodec implements ValueCodec {
   }
 
   isValue(candidate: object): boolean {
-    return isDateTime(candidate) || candidate instanceof Date;
+    return isTimeObject(candidate);
   }
 
   takesParameter(parameter: unknown): boolean {

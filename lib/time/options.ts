@@ -16,6 +16,7 @@ export const STORAGES = ["NORMALIZE_UTC", "NORMALIZE", "COLUMN", "NATIVE", "AUTO
  */
 export type TimeZoneStorage = (typeof STORAGES)[number];
 
+/** The options of `withKeepsake` that are about time. */
 export interface TimeOptions {
   /**
    * `"UTC"`, an offset or an IANA name: the session zone of every connection, and the zone in which plain `Date`
@@ -32,15 +33,17 @@ export interface TimeOptions {
 
 /** TypeORM's column options. A `default` is a value of the property, or a function that returns SQL. */
 export interface TimeColumnOptions extends Omit<ColumnOptions, "transformer" | "array" | "default"> {
+  /** What a row gets that is given no value. `() => "CURRENT_TIMESTAMP"` is the present, in the column's zone. */
   default?: DateTime | Date | Duration | Zone | string | (() => string) | null;
 }
 
+/** The options of a column that holds a date. */
 export interface DateColumnOptions extends TimeColumnOptions {
   /** What a stored `0000-00-00` does: throw `InvalidValueError`, which is the default, or read as null. */
   zeroDate?: "throw" | "null";
 }
 
-export interface InstantColumnOptions extends DateColumnOptions {
+interface MomentOptions extends DateColumnOptions {
   /** `"timestamp"` is MySQL's TIMESTAMP, which ends in 2038, and PostgreSQL's type without time zone. */
   type?: "datetime" | "timestamp" | "timestamptz";
   /**
@@ -49,6 +52,17 @@ export interface InstantColumnOptions extends DateColumnOptions {
    */
   overlap?: "throw" | "allow";
 }
+
+/** For a column that an existing table keeps in another form than UTC. */
+export interface ExistingFormOptions {
+  /** The column holds wall time in this zone, and its values are read in it. */
+  zone?: string | Zone;
+  /** The column is a `bigint` of Unix time, in this unit. */
+  epoch?: "seconds" | "milliseconds";
+}
+
+/** The options of `@InstantColumn`. */
+export interface InstantColumnOptions extends MomentOptions, ExistingFormOptions {}
 
 interface StorageOptions {
   /** By default the DataSource's `timeZoneStorage`. */
@@ -59,15 +73,19 @@ interface StorageOptions {
   offsetColumn?: string;
 }
 
+/** The options of `@OffsetTimeColumn`. */
 export interface OffsetTimeColumnOptions extends Omit<TimeColumnOptions, "type">, StorageOptions {}
 
-export interface OffsetDateTimeColumnOptions extends InstantColumnOptions, StorageOptions {}
+/** The options of `@OffsetDateTimeColumn`. */
+export interface OffsetDateTimeColumnOptions extends MomentOptions, StorageOptions {}
 
+/** The options of `@ZonedDateTimeColumn`. */
 export interface ZonedDateTimeColumnOptions extends OffsetDateTimeColumnOptions {
   /** For `COLUMN`: the column of the IANA name, or `false` for none. By default `<column>_zone`. */
   zoneColumn?: string | false;
 }
 
+/** The options of `@CreationTimestamp` and `@UpdateTimestamp`. */
 export interface TimestampOptions extends Omit<InstantColumnOptions, "default"> {
   /** Whose clock: the application's `now`, which is the default, or the database's. */
   source?: "app" | "db";

@@ -1,5 +1,6 @@
 export { Convert } from "../convert/converter";
 export type { Converter, ConvertOptions } from "../convert/converter";
+export { isoText } from "./clock/iso-text";
 export * from "./decorators";
 export type {
   DateColumnOptions,

@@ -10,6 +10,8 @@ import { dateTimeAt } from "./clock/date-times";
 import { instantAt } from "./clock/offsets";
 import { isZoned, refusal, takeApart, toDateTime } from "./clock/parse";
 import { truncate, wallText } from "./clock/wall-text";
+import { UTC } from "./clock/zone-names";
+import { EpochCodec } from "./epoch-codec";
 import { InstantCodec } from "./codecs/instant";
 import { plainPrecision, sessionOf } from "./install";
 import { describeTimeColumn } from "./mapping/description";
@@ -21,7 +23,8 @@ interface BoundValue {
 
 /** Whether the column holds an instant: one of our instant-like columns, or a plain date-and-time column. */
 export function holdsInstant(column: ColumnMetadata): boolean {
-  return describeTimeColumn(column)?.kind !== "localDateTime" && isDateTimeType(column);
+  const { kind, epoch } = describeTimeColumn(column) ?? {};
+  return epoch !== undefined || (kind !== "localDateTime" && isDateTimeType(column));
 }
 
 /**
@@ -37,6 +40,11 @@ export function storedInstant(
   const { codec, companions = [] } = managedColumns.get(column) ?? {};
   if (value === null) return [column, ...companions].map((each) => ({ column: each, value: null }));
 
+  if (codec instanceof EpochCodec) {
+    const instant =
+      typeof value === "string" && takeApart(value) ? lenientInstant(value, UTC, column) : value;
+    return [{ column, value: codec.unchecked(instant) }];
+  }
   if (codec instanceof InstantCodec) {
     const instant = lenientInstant(value, codec.layout.wallZone, column);
     const parts = codec.companions(instant);

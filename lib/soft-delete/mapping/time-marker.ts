@@ -6,6 +6,7 @@ import { keyText } from "../../sql/keys";
 import { columnSql } from "../../sql/names";
 import { storedInstant } from "../../time";
 import { sessionOf } from "../../time/install";
+import { liveValues } from "../../time/mapping/description";
 import type { DeletionTime, Marker } from "../model";
 import { isTimeValue } from "./columns";
 
@@ -32,8 +33,9 @@ export function timeMarker(column: ColumnMetadata, sentinel: DeletionTime | null
     live instanceof Date
       ? dialect.timeText(DateTime.fromJSDate(live, { zone: sessionOf(dataSource).stored.zone }))
       : String(live);
-  const test = sentinel === null ? "IS NULL" : `= ${dialect.literal(text)}`;
+  const test = sentinel === null ? "IS NULL" : `= ${dialect.literal(typeof live === "number" ? live : text)}`;
   const name = columnSql(column);
+  liveValues.set(column, live);
 
   return {
     column,

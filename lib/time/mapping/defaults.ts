@@ -2,9 +2,10 @@ import type { ColumnOptions } from "typeorm";
 import type { Generation, ValueCodec } from "../../policy/codec";
 import { isAbsent } from "../../sql/stored-value";
 import type { Refuse } from "../clock/parse";
-import { UTC } from "../clock/zone-names";
 import type { TimeDeclaration } from "../declaration";
-import type { Layout, Site } from "./layout";
+import { agreeAhead } from "../schema/zone-steps";
+import { isStamp } from "./instant-layout";
+import type { Layout, Site } from "./site";
 
 /** What fills a column that is given no value. */
 export interface Defaults {
@@ -13,6 +14,8 @@ export interface Defaults {
   readonly onUpdate?: string | undefined;
   readonly companions?: readonly unknown[] | undefined;
   readonly generation?: Generation;
+  /** Whether that is the current time. */
+  readonly isNow?: boolean;
 }
 
 const CURRENT_TIME =
@@ -23,29 +26,33 @@ const CURRENT_TIME =
  * column's precision. So each way of saying "now" becomes the one that is right for the column.
  */
 export function defaultsOf(
-  { of, source }: TimeDeclaration,
+  declared: TimeDeclaration,
   given: ColumnOptions,
-  { clock, codec, zone }: Layout,
+  { clock, codec, zone, digits }: Layout,
   { dialect, pin }: Site,
   reject: Refuse,
 ): Defaults {
-  const now = clock?.face && dialect.currentTime(clock.face, clock.precision);
-  const sqlDefault = now && ((): string => now.default);
+  const { of, source, epoch } = declared;
+  const asDefault = (sql: string | undefined): Defaults => ({
+    default: sql && ((): string => sql),
+    isNow: true,
+  });
 
-  if (of === "creationTimestamp" || of === "updateTimestamp") {
+  if (isStamp(declared)) {
+    const now = clock!.now();
     const onUpdate = of === "updateTimestamp";
     return {
       mode: onUpdate ? "updateDate" : "createDate",
-      default: sqlDefault,
-      onUpdate: onUpdate && source === "db" ? now?.onUpdate : undefined,
-      generation: { onUpdate, sql: source === "db" ? now?.sql : undefined },
+      ...asDefault(now.default),
+      onUpdate: onUpdate && source === "db" ? now.onUpdate : undefined,
+      generation: { onUpdate, sql: source === "db" ? now.sql : undefined },
     };
   }
 
   let { onUpdate } = given;
   if (clock && onUpdate && CURRENT_TIME.test(onUpdate)) {
-    onUpdate = dialect.currentTime("session", clock.precision).onUpdate;
-    if (onUpdate && clock.face !== "session" && !(zone?.equals(UTC) && pin.zone.equals(UTC))) {
+    onUpdate = dialect.currentTime("session", digits!).onUpdate;
+    if (onUpdate && clock.face !== "session" && (epoch || !agreeAhead(zone!, pin.zone))) {
       reject(
         "ON UPDATE would store the session's wall time, in a column of another zone",
         "Use @UpdateTimestamp",
@@ -61,16 +68,19 @@ export function defaultsOf(
   }
   const sql = value as () => string;
   if (!clock || !CURRENT_TIME.test(sql())) return { default: sql, onUpdate };
-  // The application's clock stands in where the database's cannot show the column's zone.
-  return now ? { default: sqlDefault, onUpdate } : { mode: "createDate", generation: { onUpdate: false } };
+  const now = { ...asDefault(clock.now().default), onUpdate };
+  // In another zone the column may have no default: not every database can tell the time there.
+  return clock.face ? now : { ...now, mode: "createDate", generation: { onUpdate: false } };
+}
+
+/** SQL without what a database adds to it or leaves out. */
+export function wordsOf(sql: string): string {
+  return sql.toLowerCase().replace(/::\w+(?: precision)?|[\s()']/g, "");
 }
 
 /** Whether the default that a database reports is the declared one, spelt its way. */
 export function isSameDefault(declared: Defaults["default"], reported: string, codec: ValueCodec): boolean {
-  if (typeof declared === "function") {
-    const words = (sql: string): string => sql.toLowerCase().replace(/::\w+|[\s()']/g, "");
-    return words(declared()) === words(reported);
-  }
+  if (typeof declared === "function") return wordsOf(declared()) === wordsOf(reported);
   if (typeof declared !== "string") return false;
   try {
     const stored = (text: string): unknown => codec.write(codec.read(text));

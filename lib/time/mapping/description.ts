@@ -1,8 +1,9 @@
 import type { Zone } from "luxon";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import type { TimeKind } from "../declaration";
+import type { TimeDeclaration, TimeKind } from "../declaration";
+import type { Defaults } from "./defaults";
 import type { EpochUnit } from "../epoch-codec";
-import type { Storage } from "./layout";
+import type { Layout, Site, Storage } from "./site";
 
 export interface TimeColumnDescription {
   readonly kind: TimeKind;
@@ -15,6 +16,22 @@ export interface TimeColumnDescription {
   readonly offsetColumn: ColumnMetadata | undefined;
   readonly zoneColumn: ColumnMetadata | undefined;
 }
+
+/** All that was settled about a time column, for comparing it with the real one. */
+export interface MappedTime {
+  readonly declared: TimeDeclaration;
+  readonly site: Site;
+  readonly layout: Layout;
+  readonly defaults: Defaults;
+  readonly statesPrecision: boolean;
+  /** What would fill the column if it had this many digits. */
+  defaultsAt(digits: number): Defaults;
+}
+
+export const mappedTimes = new WeakMap<ColumnMetadata, MappedTime>();
+
+/** For the marker of a soft delete: the stored value of a live row. */
+export const liveValues = new WeakMap<ColumnMetadata, unknown>();
 
 const descriptions = new WeakMap<ColumnMetadata, TimeColumnDescription>();
 

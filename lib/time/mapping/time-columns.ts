@@ -4,19 +4,21 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { MappingError, type MappingProblem } from "../../errors";
 import type { ManagedColumn } from "../../policy/codec";
 import { subjectOf } from "../../sql/names";
-import { carrierOf, declareUnique, Plans, type BuiltMapping, type MappingDraft } from "../../typeorm";
+import {
+  declareUnique,
+  manageSchemaChanges,
+  Plans,
+  type BuiltMapping,
+  type MappingDraft,
+} from "../../typeorm";
 import { refusal, type Refuse } from "../clock/parse";
 import { ZONE_LENGTH } from "../codecs/zone";
-import type { TimeDeclaration } from "../declaration";
-import { defaultsOf, isSameDefault, type Defaults } from "./defaults";
-import { describeAs } from "./description";
-import { layoutOf, type Layout, type Site } from "./layout";
-
-interface Workable {
-  readonly declared: TimeDeclaration;
-  readonly layout: Layout;
-  readonly defaults: Defaults;
-}
+import { timeDeclarationOf, type TimeDeclaration } from "../declaration";
+import { planner } from "../schema/planner";
+import { defaultsOf, isSameDefault } from "./defaults";
+import { describeAs, mappedTimes, type MappedTime } from "./description";
+import { layoutOf } from "./layout";
+import type { Site } from "./site";
 
 const COMPANIONS = {
   offset: { suffix: "_tz", option: "offsetColumn", options: { type: "integer" } },
@@ -32,22 +34,26 @@ const reject: Refuse = (cause, fix) => {
 
 /** Turns the time decorators' declarations into the columns of one DataSource. */
 export class TimeColumns {
-  private readonly plans = new Plans<Workable | MappingProblem>();
+  private readonly plans = new Plans<MappedTime | MappingProblem>();
+
+  private managesSchema = false;
 
   constructor(private readonly site: Site) {}
 
   declare(draft: MappingDraft): void {
     const columns = draft.storage.columns.splice(0);
     for (const args of columns) {
-      const declared = carrierOf(args.options)?.declaration;
-      const resolved =
-        declared?.kind === "time" ? this.resolve(args, declared as TimeDeclaration) : undefined;
+      const declared = timeDeclarationOf(args.options);
+      const resolved = declared && this.resolve(args, declared);
       if (resolved) declareUnique(draft, args);
       draft.storage.columns.push(...(resolved ?? [args]));
     }
   }
 
   manage(column: ColumnMetadata, mapping: BuiltMapping): ManagedColumn | undefined {
+    if (!this.managesSchema)
+      manageSchemaChanges(column.entityMetadata.connection, (query) => planner(this.site, query));
+    this.managesSchema = true;
     const plan = this.plans.of(column);
     if (!plan) return undefined;
     const subject = subjectOf(column);
@@ -62,7 +68,9 @@ export class TimeColumns {
       this.companion(column, part, declared, mapping),
     );
     const codec = layout.codec(refusal(subject));
+    mappedTimes.set(column, plan);
     describeAs(column, {
+      epoch: declared.epoch,
       kind: declared.of,
       storage: layout.storage,
       zone: layout.zone,
@@ -80,10 +88,9 @@ export class TimeColumns {
 
   private resolve(args: ColumnMetadataArgs, declared: TimeDeclaration): ColumnMetadataArgs[] {
     const { options, target, propertyName } = args;
-    let plan: Workable;
+    let plan: MappedTime;
     try {
-      const layout = layoutOf(declared, options, this.site, reject);
-      plan = { declared, layout, defaults: defaultsOf(declared, options, layout, this.site, reject) };
+      plan = this.planOf(declared, { ...options });
     } catch (error) {
       if (!(error instanceof MappingError)) throw error;
       // The class may not be one of this DataSource's, so the problem waits for its metadata.
@@ -107,6 +114,19 @@ export class TimeColumns {
       return { target, propertyName: companionProperty(propertyName, part), mode: "regular", options: own };
     });
     return [{ ...args, mode: defaults.mode ?? args.mode }, ...companions];
+  }
+
+  private planOf(declared: TimeDeclaration, given: ColumnOptions): MappedTime {
+    const { site } = this;
+    const layout = layoutOf(declared, given, site, reject);
+    return {
+      declared,
+      site,
+      layout,
+      defaults: defaultsOf(declared, given, layout, site, reject),
+      statesPrecision: given.precision !== undefined,
+      defaultsAt: (precision) => this.planOf(declared, { ...given, precision }).defaults,
+    };
   }
 
   private companion(
