@@ -4,12 +4,14 @@ import { dialectOf } from "../dialect";
 import { MappingError } from "../errors";
 import { filterMapping } from "../filter/mapping";
 import { forgetRisks, risksOf } from "../policy/risks";
+import { SoftDeleteSubscriber } from "../soft-delete/events";
 import { softDeleteMapping } from "../soft-delete/mapping";
 import { installTime, timeMapping, valueLayers } from "../time";
 import {
   composeBuilders,
   extendMapping,
   installBuilders,
+  installConnections,
   installRows,
   rowLayer,
   rowMapping,
@@ -40,6 +42,7 @@ function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
     });
   }
 
+  installConnections(dataSource, SoftDeleteSubscriber);
   installTime(dataSource, options);
   installBuilders(dataSource, builders);
   installRows(dataSource);

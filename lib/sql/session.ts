@@ -4,8 +4,12 @@ import { dialectOf } from "../dialect";
 import type { Query } from "../dialect/contracts/purge";
 import { driverError } from "../dialect/contracts/rows";
 import type { Dialect } from "../dialect/dialect";
+import { MappingError } from "../errors";
 import { packLists } from "./bind";
-import { exclusively } from "./connection-queue";
+import { controls, type ConnectionControl } from "./connection/control";
+import { inTurn } from "./connection/gate";
+import { withHooks } from "./connection/hooks";
+import { yielding } from "./connection/watch";
 
 const ATTEMPTS = 8;
 
@@ -72,22 +76,44 @@ export class Session {
     }
   }
 
-  async perform<T>(work: (session: Session) => Promise<T>): Promise<T> {
-    try {
+  get canTakeBack(): boolean {
+    return this.inCallersTransaction ? this.savepoint !== undefined : this.runner.isTransactionActive;
+  }
+
+  /** `hooks` says whether the application's code may run meanwhile, and who else can reach the connection. */
+  async perform<T>(work: (session: Session) => Promise<T>, hooks?: "shared" | "private"): Promise<T> {
+    const control = controls.get(this.dataSource)!;
+    const depth = control.depthOf(this.runner);
+    const run = async (): Promise<T> => {
+      if (this.runner.isTransactionActive) control.lockForWriting(this.runner);
       const result = await work(this);
       for (const later of this.deferred) await later();
+      return result;
+    };
+    try {
+      const result = await (hooks ? withHooks(this, hooks === "private", run) : run());
       if (this.savepoint) await this.runner.query(`RELEASE SAVEPOINT ${this.savepoint}`);
       return result;
     } catch (error) {
-      // After a deadlock or a lost connection the savepoint is gone, and so are the changes.
-      if (this.savepoint) await this.takeBack(this.savepoint).catch(() => undefined);
+      await this.takeBack(control, depth, error);
       throw error;
     }
   }
 
-  private async takeBack(savepoint: string): Promise<void> {
-    await this.runner.query(`ROLLBACK TO SAVEPOINT ${savepoint}`);
-    await this.runner.query(`RELEASE SAVEPOINT ${savepoint}`);
+  private async takeBack(control: ConnectionControl, depth: number, cause: unknown): Promise<void> {
+    const { runner, savepoint } = this;
+    const { server } = this.dialect;
+    // The statement may yet go through, and the caller may yet commit.
+    if (server.isUnanswered(driverError(cause))) return control.abandon(runner);
+    try {
+      while (control.depthOf(runner) > depth) await runner.rollbackTransaction();
+      if (!savepoint) return;
+      await runner.query(`ROLLBACK TO SAVEPOINT ${savepoint}`);
+      await runner.query(`RELEASE SAVEPOINT ${savepoint}`);
+    } catch (error) {
+      // After a deadlock the savepoint is gone, and so are the changes.
+      if (!server.isSavepointGone(driverError(error))) control.abandon(runner);
+    }
   }
 }
 
@@ -128,39 +154,62 @@ export function atomically<T>(
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
   const dataSource = source.connection;
+  const control = controlOf(dataSource);
+  // One statement on its own would be committed after the caller was told that it failed.
+  const kind = transaction === "none" && control.hasTimeout() ? "write" : transaction;
   return withRunner(source, (runner) => {
+    const isPrivate =
+      ownRunners.has(runner) && !runner.isTransactionActive && !dialectOf(dataSource).singleConnection;
+    const hasHooks = control.hasHooks();
+    if (isPrivate && (!hasHooks || kind === "none")) return retrying(runner, kind, work);
+
+    const hooks = hasHooks ? (isPrivate ? "private" : "shared") : undefined;
     const run = (): Promise<T> =>
       runner.isTransactionActive
-        ? new Session(dataSource, runner, true).perform(work)
-        : retrying(dataSource, runner, transaction, work);
-    const alone =
-      ownRunners.has(runner) && !runner.isTransactionActive && !dialectOf(dataSource).singleConnection;
-    return alone ? run() : exclusively(runner, run);
+        ? new Session(dataSource, runner, true).perform(work, hooks)
+        : retrying(runner, kind, work, hooks);
+    return inTurn(runner, (turn) => (hooks === "shared" ? yielding(turn, run) : run()));
+  });
+}
+
+function controlOf(dataSource: DataSource): ConnectionControl {
+  const control = controls.get(dataSource);
+  if (control) return control;
+  throw new MappingError({
+    cause: "this DataSource is not set up for typeorm-keepsake",
+    fix: "Call withKeepsake(dataSource, { timeZone }), then initialize()",
   });
 }
 
 async function retrying<T>(
-  dataSource: DataSource,
   runner: QueryRunner,
   transaction: Transaction,
   work: (session: Session) => Promise<T>,
+  hooks?: "shared" | "private",
 ): Promise<T> {
+  const dataSource = runner.connection;
   for (let attempt = 1; ; attempt++) {
     const session = new Session(dataSource, runner);
     try {
-      if (transaction === "none") return await session.perform(work);
+      if (transaction === "none") return await session.perform(work, hooks);
       await runner.startTransaction(transaction === "cascade" ? session.dialect.isolation : undefined);
-      const result = await session.perform(work);
+      const result = await session.perform(work, hooks);
       await runner.commitTransaction();
       return result;
     } catch (error) {
       // Once committed, as when an `afterTransactionCommit` subscriber fails, the work must not run again.
       const undone = transaction === "none" || runner.isTransactionActive;
-      if (runner.isTransactionActive) await runner.rollbackTransaction().catch(() => undefined);
+      if (transaction !== "none" && undone) await rollBack(runner);
       if (!undone || attempt === ATTEMPTS || !session.dialect.isDeadlock(driverError(error))) throw error;
       await pause(Math.random() * 2 ** (attempt + 1));
     }
   }
+}
+
+async function rollBack(runner: QueryRunner): Promise<void> {
+  if (runner.isReleased) return;
+  await runner.rollbackTransaction().catch(() => undefined);
+  if (runner.isTransactionActive) controlOf(runner.connection).abandon(runner);
 }
 
 export function queryOf(session: Session): Query {

@@ -72,7 +72,7 @@ function availableFor(name: DatabaseName): DatabaseName[] {
   if (name === "sqlite" && !nativeSqliteLoads()) {
     leaveOut(
       "sqlite: better-sqlite3 does not load, so sqljs stands in. " +
-        "Install Python and a C++ compiler, then run `npm ci` again.",
+        "Install Python and a C++ compiler, then run `npm run pretest`.",
     );
     return ["sqljs"];
   }

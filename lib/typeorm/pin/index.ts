@@ -1,5 +1,6 @@
 import type { DataSource } from "typeorm";
 import { dialectOf } from "../../dialect";
+import { checkoutCounter } from "../connections";
 import { requireInternals } from "../internals";
 import { pinnedMysql, type MysqlLibrary } from "./mysql";
 import { datesAsText, type Pin } from "./pin";
@@ -27,12 +28,13 @@ export function installPin(dataSource: DataSource, resolve: () => Pin): void {
   const pooled = driver as unknown as PooledDriver;
   const { mysql, postgres } = pooled;
   const connect = driver.connect.bind(driver);
+  const onCheckout = checkoutCounter(dataSource);
   let pin: Pin;
 
   driver.connect = async (): Promise<void> => {
     pin = resolve();
-    if (family === "mysql") pooled.mysql = pinnedMysql(mysql, pin);
-    if (family === "postgres") pooled.postgres = pinnedPostgres(postgres, pin);
+    if (family === "mysql") pooled.mysql = pinnedMysql(mysql, pin, onCheckout);
+    if (family === "postgres") pooled.postgres = pinnedPostgres(postgres, pin, onCheckout);
     try {
       await connect();
     } catch (error) {

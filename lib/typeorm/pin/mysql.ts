@@ -1,12 +1,14 @@
-import { MYSQL_CHANGES_ZONE, MYSQL_PIN, mysqlPinAdvice } from "../../dialect/mysql/time";
+import { MYSQL_MAY_CHANGE_ZONE } from "../../dialect/mysql/server";
+import { MYSQL_PIN, mysqlPinAdvice } from "../../dialect/mysql/time";
 import { pinDates, type DateHandling } from "./mysql-dates";
-import { pinRefused, type Pin } from "./pin";
+import { onZoneChange, type PacketReader } from "./mysql-tracking";
+import { pinRefused, type OnCheckout, type Pin } from "./pin";
 
 type Failure = (Error & { fatal?: boolean }) | null | undefined;
 type Method = (...args: unknown[]) => unknown;
 type Checkout = (error: Failure, connection?: Connection) => void;
 
-interface Connection extends DateHandling {
+interface Connection extends DateHandling, PacketReader {
   query: Method;
   reset?: Method;
   changeUser?: Method;
@@ -29,14 +31,16 @@ interface Session {
 }
 
 /** mysql2, with pools that hand out only pinned connections. The `connection` event could not report a failure. */
-export function pinnedMysql(library: MysqlLibrary, pin: Pin): MysqlLibrary {
+export function pinnedMysql(library: MysqlLibrary, pin: Pin, onCheckout: OnCheckout): MysqlLibrary {
   const sessions = new WeakMap<Connection, Session>();
 
   const gate = (pool: Pool): Pool => {
     const getConnection = pool.getConnection.bind(pool);
     pool.getConnection = (...args) => {
       const done = args.pop() as Checkout;
+      const answered = onCheckout();
       const checkout: Checkout = (error, connection) => {
+        answered();
         if (error || !connection) return done(error);
         let session = sessions.get(connection);
         if (!session) sessions.set(connection, (session = openSession(connection, pin)));
@@ -57,9 +61,18 @@ export function pinnedMysql(library: MysqlLibrary, pin: Pin): MysqlLibrary {
 function openSession(connection: Connection, pin: Pin): Session {
   const optionsFor = pinDates(connection, pin);
   const query = connection.query.bind(connection);
+  let isTracked = false;
+  // The borrower may change the zone for itself, but not for the next one.
+  onZoneChange(connection, (isReported) => {
+    session.pinned = false;
+    isTracked ||= isReported;
+  });
+
   const session: Session = {
     pinned: false,
     pin(done) {
+      // Our own statement shows whether the server, and any proxy before it, reports a change.
+      isTracked = false;
       // Written out, since a `queryFormat` option may not know `?`.
       query(MYSQL_PIN.replace("?", connection.escape(pin.name)), (error: Failure) => {
         session.pinned = !error;
@@ -72,8 +85,7 @@ function openSession(connection: Connection, pin: Pin): Session {
 
   connection.query = (statement, ...rest) => {
     const sql = typeof statement === "string" ? statement : (statement as { sql: string }).sql;
-    // The borrower may change the zone for itself, but not for the next one.
-    if (MYSQL_CHANGES_ZONE.test(sql)) session.pinned = false;
+    if (!isTracked && MYSQL_MAY_CHANGE_ZONE.test(sql)) session.pinned = false;
     const options = optionsFor(sql, rest[0]);
     if (options) {
       if (typeof statement === "string") return query(...withOptions(connection, sql, options, rest));

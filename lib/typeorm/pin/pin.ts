@@ -17,6 +17,9 @@ export function pinRefused(pin: Pin, error: Error, fix: string): TimeZoneError {
   return new TimeZoneError({}, cause, fix, { cause: error });
 }
 
+/** Called when a caller asks a pool for a connection. Gives what to call when the pool has answered. */
+export type OnCheckout = () => () => void;
+
 /** Parameters with each valid `Date` as text. Copies only what holds one. */
 export function datesAsText(value: unknown, toText: (date: Date) => string): unknown {
   if (typeof value !== "object" || value === null) return value;

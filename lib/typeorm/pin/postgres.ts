@@ -4,8 +4,9 @@ import {
   POSTGRES_RESETS,
   postgresZoneName,
 } from "../../dialect/postgres/time";
+import { POSTGRES_MAY_CHANGE_ZONE } from "../../dialect/postgres/server";
 import { storedText } from "../../sql/stored-value";
-import { datesAsText, pinRefused, type Pin } from "./pin";
+import { datesAsText, pinRefused, type OnCheckout, type Pin } from "./pin";
 
 type Parser = (text: string) => unknown;
 type Release = (error?: Error) => void;
@@ -32,6 +33,8 @@ export interface PostgresLibrary {
 
 interface Session {
   pinned: boolean;
+  /** An error reaches the caller before the server has reported what the failed statements changed. */
+  isFailing: boolean;
   pin(): Promise<void>;
 }
 
@@ -51,7 +54,7 @@ const TEXT_ARRAY = 1009;
 const INVALID_PARAMETER_VALUE = "22023";
 
 /** pg, with pools that hand out only pinned clients. A statement, unlike start-up options, passes any pooler. */
-export function pinnedPostgres(library: PostgresLibrary, pin: Pin): PostgresLibrary {
+export function pinnedPostgres(library: PostgresLibrary, pin: Pin, onCheckout: OnCheckout): PostgresLibrary {
   const sessions = new WeakMap<Client, Session>();
 
   class PinnedPool extends library.Pool {
@@ -61,11 +64,13 @@ export function pinnedPostgres(library: PostgresLibrary, pin: Pin): PostgresLibr
           this.connect((error, client) => (error ? reject(error) : resolve(client)));
         });
       }
+      const answered = onCheckout();
       return super.connect((error, client, release) => {
+        answered();
         if (error || !client) return done(error, client, release);
         let session = sessions.get(client);
         if (!session) sessions.set(client, (session = openSession(client, pin)));
-        if (session.pinned) return done(undefined, client, release);
+        if (session.pinned && !session.isFailing) return done(undefined, client, release);
         session.pin().then(
           () => done(undefined, client, release),
           (failure: Error) => {
@@ -85,6 +90,7 @@ function openSession(client: Client, pin: Pin): Session {
   const bind = (values: unknown): unknown => datesAsText(values, (date) => pin.toText(date, true));
   const session: Session = {
     pinned: false,
+    isFailing: false,
     async pin() {
       // Nobody listens yet, and the statement fails with the same error.
       const ignore = (): void => undefined;
@@ -105,9 +111,15 @@ function openSession(client: Client, pin: Pin): Session {
   client.connection?.on("parameterStatus", ({ parameterName }) => {
     if (parameterName === "TimeZone" || parameterName === "DateStyle") session.pinned = false;
   });
+  client.connection?.on("errorMessage", () => (session.isFailing = true));
+  client.connection?.on("readyForQuery", () => (session.isFailing = false));
 
   client.query = (statement, values, ...rest) => {
     const config = statement as Statement;
+    // pg-native does not pass on what the server reports.
+    if (!client.connection && POSTGRES_MAY_CHANGE_ZONE.test(config.text ?? String(statement))) {
+      session.pinned = false;
+    }
     const bound = config.values && !config.submit ? { ...config, values: bind(config.values) } : statement;
     const result = query(bound, bind(values), ...rest);
     if (typeof statement !== "string" || !(result instanceof Promise)) return result;
