@@ -19,5 +19,8 @@ export const standard = {
     const own = sql.slice(where + " WHERE ".length, end);
     return `${sql.slice(0, where)} WHERE (${own}) AND ${condition}${sql.slice(end)}`;
   },
+  currentLock: "",
+  certifiesWrites: false,
+  isReadOfWrittenTable: () => false,
   isGuardFailure: () => false,
 } satisfies Partial<RowDialect>;

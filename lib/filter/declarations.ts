@@ -32,6 +32,24 @@ export type FilterOptions<Parameters = ObjectLiteral, Entity = ObjectLiteral> = 
   readonly required?: boolean;
   /** On until it is lifted. */
   readonly enabled?: boolean;
+  /**
+   * A narrower condition for writes, as `where` takes it, or as `{ where }` or `{ sql }`. Rows that only the filter
+   * shows can be read and pointed to, and are never changed, deleted or purged. Its equalities fill new rows.
+   *
+   * @example
+   * \@Filter("tenant", {
+   *   where: ({ id }) => [{ tenantId: id }, { tenantId: IsNull() }],
+   *   writable: ({ id }) => ({ tenantId: id }),
+   *   required: true,
+   * })
+   */
+  readonly writable?:
+    Where<Entity> | ((parameters: Parameters) => Where<Entity>) | Condition<Parameters, Entity>;
+  /**
+   * A key that is written to this entity must point to a row inside the filter of the same name on its target.
+   * Otherwise the write throws `FilterError`, as it does for a row that does not exist.
+   */
+  readonly references?: boolean;
 };
 
 export interface RuleDeclaration extends Declaration {

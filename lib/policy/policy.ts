@@ -4,6 +4,7 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Key } from "../sql/keys";
 import type { Selection } from "../sql/selection";
 import type { Session } from "../sql/session";
+import type { Demand, WrittenKey } from "./foreign-keys";
 import type { Scope } from "./scope";
 
 // What soft delete and filters tell this folder about an entity. The builders and the manager do the rest.
@@ -24,8 +25,18 @@ interface Write {
 export interface Insertion extends Write {
   /** Empty for INSERT ... SELECT. */
   readonly rows: readonly ObjectLiteral[];
+  readonly isUpsert: boolean;
   /** Whether this is an upsert that sets the column of an existing row. */
   overwrites(column: ColumnMetadata): boolean;
+  /** Whether a row that meets an existing one is left out. */
+  readonly ignoresConflicts: boolean;
+  /** Whether TypeORM will give each row the primary key that it really got. */
+  readonly reportsKeys: boolean;
+  /**
+   * For an upsert: the stored rows that have a unique value of a given one, before the statement or after it, and the
+   * given rows that this will not find.
+   */
+  conflicts(session: Session): Promise<{ stored: Selection; others: readonly ObjectLiteral[] }>;
   /** The stored values that the columns get, unless SQL computes one. */
   known(columns: readonly ColumnMetadata[], rows?: readonly ObjectLiteral[]): Key[] | undefined;
   evaluate(
@@ -41,12 +52,19 @@ export interface Removal extends Write {
 }
 
 export interface Update extends Removal {
+  /** Whether it is a statement of a `save`. */
+  readonly isSaving: boolean;
   sets(column: ColumnMetadata): boolean;
+  setsOnly(column: ColumnMetadata): boolean;
+  /** The rows that it would change inside `withDeleted`. */
+  selectionWithDeleted(): Selection;
   /** The entity value that the column is set to, or a function that returns SQL. */
   given(column: ColumnMetadata): unknown;
   /** The stored values that the columns get, unless they depend on the row or on SQL. */
   known(columns: readonly ColumnMetadata[]): Key[] | undefined;
   evaluate(session: Session, columns: readonly ColumnMetadata[]): Promise<Key[]>;
+  /** Locks the rows about to change that meet `condition`, and gives the primary keys that they will then have. */
+  lockRows(session: Session, condition?: string): Promise<Key[]>;
   /** Leaves columns out of the statement. If none remains, it is not sent. */
   omit(columns: readonly ColumnMetadata[]): void;
   /** Adds a condition on the table's own name. */
@@ -62,6 +80,8 @@ export interface WriteGuard {
   defaults?(scope: Scope): readonly (readonly [ColumnMetadata, unknown])[];
   /** A chance to check all the rows of a `save` in one statement, before they are written one by one. */
   prepare?(session: Session, rows: readonly ObjectLiteral[]): Promise<void>;
+  /** What must hold of the row that a written key points to. All that is asked of one key is checked together. */
+  demand?(key: WrittenKey, scope: Scope): Demand | undefined;
   insert?(write: Insertion): Step | undefined;
   update?(write: Update): Step | undefined;
   /** A physical delete. */

@@ -8,10 +8,10 @@ import { stopRemoveCascade } from "../typeorm";
 import { deleteRows, restoreRows } from "./cascade/operations";
 import { markSql, unmarkSql } from "./cascade/sql";
 import { idSql, isOrphanSql } from "./deletion-id";
-import { liveParentsGuard } from "./guards/live-parents";
+import { guardParents } from "./guards/live-parents";
 import { markerGuard } from "./guards/marker";
 import { ownedChildGuard, ownedTargetGuard, physicalOwnerGuard } from "./guards/orphans";
-import { hasDependants, holdsDeleted, isGuarded, tableOf, type Marker, type Table } from "./model";
+import { hasDependants, holdsDeleted, tableOf, type Marker, type Table } from "./model";
 
 type Columns = readonly ColumnMetadata[];
 
@@ -25,6 +25,7 @@ export function applyPolicy(
   const guards = guardsOf(table);
   for (const entity of familyOf(root)) {
     if (guards.length > 0) policyOf(entity).guards.push(...guards);
+    guardParents(table, entity);
     if (marker) {
       policyOf(entity).soft = softRows(table, entity, marker, liveKeys);
       policyOf(entity).rules.push({ kind: "deleted", sql: (alias) => marker.liveSql(alias) });
@@ -43,7 +44,6 @@ function guardsOf(table: Table): WriteGuard[] {
     ...(marker ? [markerGuard(table, marker)] : []),
     ...parents.filter((edge) => edge.ownsChildren).map(ownedChildGuard),
     ...owns.filter(({ onDetach, sourceKey }) => onDetach && !sourceKey).map(ownedTargetGuard),
-    ...(parents.some(isGuarded) ? [liveParentsGuard(table)] : []),
     ...(cleansUp ? [physicalOwnerGuard(table)] : []),
   ];
 }

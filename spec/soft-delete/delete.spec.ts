@@ -7,6 +7,7 @@ import {
   MappingError,
   ParentDeletedError,
   RestoreConflictError,
+  RowDeletedError,
   SoftDeleteSubscriber,
   trash,
   withDeleted,
@@ -250,7 +251,9 @@ describeEachDatabase("deleting and restoring", (db) => {
 
   it("restores through update and save inside withDeleted, with the cascade", async () => {
     await teams().delete([1, 2]);
-    expect((await teams().update(1, { deletedAt: null })).affected).to.equal(0);
+    expect((await refusal(RowDeletedError, teams().update(1, { deletedAt: null }))).message).to.match(
+      /restore\(\)/,
+    );
     await withDeleted(async () => {
       await teams().update(1, { deletedAt: null, name: "back" });
       await teams().save(Object.assign(await teams().findOneByOrFail({ id: 2 }), { deletedAt: null }));

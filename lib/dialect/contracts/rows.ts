@@ -30,6 +30,12 @@ export interface RowDialect {
   readonly updateLock: string;
   /** A share lock that only a change of a unique key conflicts with. */
   readonly keyShareLock?: string;
+  /** The lock without which a SELECT in a transaction may pass a row that has changed since. */
+  readonly currentLock: string;
+  /** Whether the nodes of a cluster learn of each other's writes, and not of their locks. */
+  readonly certifiesWrites: boolean;
+  /** Whether a statement that fails ends the transaction that it is in. */
+  readonly failureEndsTransaction: boolean;
   /** For our own deletions: each statement sees what was committed before it, and locks no gaps. */
   readonly isolation: "READ COMMITTED" | undefined;
   /** Whether all callers of a DataSource share one connection. */
@@ -60,6 +66,16 @@ export interface RowDialect {
   packList?(parameter: string, values: unknown[]): { readonly sql: string; readonly value: unknown };
   /** Makes an upsert leave alone, or fail on, an existing row that does not meet `condition`. */
   guardUpsert(sql: string, condition: string, keyColumn: string): string;
+  /** A condition that is true if `condition` is, and else makes the statement fail. */
+  failUnless(condition: string): string;
+  /** The value of `parameter` once `condition` is true. `like` is a subquery of the type that it should have. */
+  after(condition: string, parameter: string, like: string): string;
+  /** Whether `failUnless` may have caused the error. */
+  isCheckFailure(error: DriverError): boolean;
+  /** Whether a statement failed for reading a table that it, or a trigger of it, writes. */
+  isReadOfWrittenTable(error: DriverError): boolean;
+  /** Whether the role lacks a privilege on the table. */
+  isDenied(error: DriverError, table: string): boolean;
   isGuardFailure(error: DriverError): boolean;
   isDeadlock(error: DriverError): boolean;
   isUniqueViolation(error: DriverError): boolean;

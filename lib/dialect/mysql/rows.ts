@@ -2,6 +2,9 @@ import { flag, quoted, type JoinedWrite, type RowDialect } from "../contracts/ro
 
 const ER_DUP_ENTRY = 1062;
 const ER_LOCK_DEADLOCK = 1213;
+const ER_UPDATE_TABLE_USED = 1093;
+const ER_CANT_UPDATE_USED_TABLE_IN_SF_OR_TRG = 1442;
+const ER_DATA_OUT_OF_RANGE = 1690;
 const ER_SUBQUERY_NO_1_ROW = 1242;
 /** MariaDB's answer, under `innodb_snapshot_isolation`, to locking a row that changed since the snapshot. */
 const ER_CHECKREAD = 1020;
@@ -22,6 +25,9 @@ const joined = ({ table, source, on, indexed }: JoinedWrite): string =>
 export const rows: RowDialect = {
   shareLock: SHARE_LOCK,
   updateLock: " FOR UPDATE",
+  currentLock: SHARE_LOCK,
+  certifiesWrites: true,
+  failureEndsTransaction: false,
   isolation: "READ COMMITTED",
   singleConnection: false,
   partialIndexes: false,
@@ -47,6 +53,14 @@ export const rows: RowDialect = {
     const guard = `${keyColumn} = IF(${condition}, ${keyColumn}, (SELECT NULL UNION ALL SELECT NULL))`;
     return `${sql.slice(0, end)}${guard}, ${sql.slice(end)}`;
   },
+  // An overflow is an error in every SQL mode.
+  failUnless: (condition) => `~0 + IF(${condition}, 0, 1) > 0`,
+  after: (condition, parameter) => `IF(${condition}, ${parameter}, NULL)`,
+  isCheckFailure: ({ errno }) => errno === ER_DATA_OUT_OF_RANGE,
+  isReadOfWrittenTable: ({ errno }) =>
+    errno === ER_UPDATE_TABLE_USED || errno === ER_CANT_UPDATE_USED_TABLE_IN_SF_OR_TRG,
+  // A share lock needs only SELECT, and the server's own error names that.
+  isDenied: () => false,
   isGuardFailure: ({ errno }) => errno === ER_SUBQUERY_NO_1_ROW,
   isDeadlock: ({ errno }) => errno === ER_LOCK_DEADLOCK || errno === ER_CHECKREAD,
   isUniqueViolation: ({ errno }) => errno === ER_DUP_ENTRY,

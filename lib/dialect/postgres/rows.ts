@@ -23,6 +23,14 @@ export const rows: RowDialect = {
   // `timestamp` drops the offset, and `timestamptz` applies it.
   timeText: (time) => time.toFormat("yyyy-MM-dd HH:mm:ss.SSSZZ"),
   packList: (parameter, values) => ({ sql: `= ANY(${parameter})`, value: values }),
+  failureEndsTransaction: true,
+  failUnless: (condition) =>
+    `CAST(CASE WHEN ${condition} THEN '1' ELSE 'a key did not pass its check' END AS integer) = 1`,
+  after: (condition, parameter, like) => `CASE WHEN ${condition} THEN ${parameter} ELSE ${like} END`,
+  isCheckFailure: ({ code }) => code === "22P02",
+  // The message names the table in every language.
+  isDenied: ({ code, message }, table) =>
+    code === "42501" && ` ${String(message).replace(/["«»]/g, " ")} `.includes(` ${table} `),
   isDeadlock: ({ code }) => code === "40P01" || code === "40001",
   isUniqueViolation: ({ code }) => code === "23505",
 };

@@ -19,6 +19,11 @@ export const rows: RowDialect = {
     sql: `IN (SELECT value FROM json_each(${parameter}))`,
     value: JSON.stringify(values),
   }),
+  failureEndsTransaction: false,
+  failUnless: (condition) => `abs(${flag(condition)} - 9223372036854775807 - 1) > 0`,
+  after: (condition, parameter) => `CASE WHEN ${condition} THEN ${parameter} END`,
+  isCheckFailure: ({ message }) => String(message).includes("integer overflow"),
+  isDenied: () => false,
   // Another process wrote to the file between our read and our write.
   isDeadlock: ({ code }) => code === "SQLITE_BUSY_SNAPSHOT",
   isUniqueViolation: ({ message }) => String(message).includes("UNIQUE constraint failed"),

@@ -2,8 +2,6 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { Step, Update } from "../../policy/policy";
 import type { Key } from "../../sql/keys";
-import { rootOf } from "../../sql/names";
-import { lockKeys, narrowed } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 
 /**
@@ -18,8 +16,8 @@ export function inPlaceOf(
 ): Step {
   return async (session, send) => {
     await session.protect();
-    const keys = await lockKeys(session, rootOf(write.entity), narrowed(write.selection(), condition));
     write.omit(columns);
+    const keys = await write.lockRows(session, condition);
     const updated = await send();
     await change(session, keys);
     return Math.max(updated, keys.length);

@@ -1,14 +1,23 @@
 // Turns a write to the marker into a delete or a restore.
-import { InvalidValueError } from "../../errors";
+import { InvalidValueError, RowDeletedError } from "../../errors";
 import type { Step, Update, WriteGuard } from "../../policy/policy";
-import { isNullSql, ownName } from "../../sql/names";
-import { keySelection } from "../../sql/selection";
+import { isNullSql, ownName, unless } from "../../sql/names";
+import { keySelection, narrowed, selectValues } from "../../sql/selection";
+import type { Session } from "../../sql/session";
+import { rowsMeeting } from "../../sql/unwritten-rows";
 import { changeByCriteria, type Action } from "../../typeorm";
 import type { Marker, Table } from "../model";
 import { inPlaceOf } from "./in-place-of";
 
+export interface ValueMarker extends Marker {
+  /** Whether it says nothing but "deleted" or "live", unlike a status. */
+  readonly isFlag: boolean;
+  /** For a value that only the column's collation can tell from the deleted one: asks the database. */
+  doubtOf(value: unknown): ((session: Session) => Promise<boolean>) | undefined;
+}
+
 /** New rows are live, and an update of the marker is a deletion or a restore like any other. */
-export function markerGuard({ entity }: Table, marker: Marker): WriteGuard {
+export function markerGuard({ entity }: Table, marker: Marker & Partial<ValueMarker>): WriteGuard {
   const { column, liveValue } = marker;
   const subject = { entity: entity.name, property: column.propertyPath };
   const hasOwnDefault = column.default !== undefined && column.default !== liveValue && !marker.isTime;
@@ -36,24 +45,63 @@ export function markerGuard({ entity }: Table, marker: Marker): WriteGuard {
       },
     );
 
+  const doubtOf = (value: unknown): ReturnType<ValueMarker["doubtOf"]> =>
+    value === undefined || typeof value === "function" ? undefined : marker.doubtOf?.(value);
+
+  /** A statement that sets nothing else can only be meant as a restore, and would skip the row in silence. */
+  const refuseRestore =
+    (write: Update): Step =>
+    async (session, send) => {
+      const deleted = narrowed(write.selectionWithDeleted(), unless(marker.liveSql(ownName(entity))));
+      if ((await selectValues(session, entity, deleted, ["1"], "")).length === 0) return send();
+      throw new RowDeletedError(
+        subject,
+        "an update does not reach a deleted row",
+        "Call restore(), or run the update inside withDeleted()",
+      );
+    };
+
+  const setLive = (write: Update, value: unknown): Step | undefined => {
+    if (write.scope.deleted) return change(write, "restore", value);
+    const isRestore = (marker.isTime || marker.isFlag) && !write.isSaving && write.setsOnly(column);
+    return isRestore ? refuseRestore(write) : undefined;
+  };
+
+  const deletingUpsert = (): InvalidValueError =>
+    new InvalidValueError(
+      subject,
+      "an upsert cannot delete a row, since it has no cascade",
+      "Leave the marker out, and call delete",
+    );
+
   return {
     defaults: () => defaults,
 
     insert(write) {
-      if (!write.overwrites(column) || !write.rows.some((row) => deletes(column.getEntityValue(row))))
-        return undefined;
-      throw new InvalidValueError(
-        subject,
-        "an upsert cannot delete a row, since it has no cascade",
-        "Leave the marker out, and call delete",
-      );
+      if (!write.overwrites(column)) return undefined;
+      const values = [...new Set(write.rows.map((row): unknown => column.getEntityValue(row)))];
+      if (values.some(deletes)) throw deletingUpsert();
+      // What a SELECT, the column's default or a collation makes of the marker, only the database can tell.
+      const isPlain = (value: unknown): boolean => (value === undefined ? !hasOwnDefault : !doubtOf(value));
+      if (values.length > 0 && values.every(isPlain)) return undefined;
+      return async (session, send) => {
+        const markers = await write.evaluate(session, [column]);
+        const live = await rowsMeeting(session, entity, (alias) => marker.liveSql(alias), [column], markers);
+        if (live.length < markers.length) throw deletingUpsert();
+        return send();
+      };
     },
 
     update(write) {
       if (!write.sets(column)) return undefined;
       const value = write.given(column);
       if (deletes(value)) return change(write, "remove", value);
-      return write.scope.deleted ? change(write, "restore", value) : undefined;
+      const isDeleted = doubtOf(value);
+      if (!isDeleted) return setLive(write, value);
+      return async (session, send) => {
+        const step = (await isDeleted(session)) ? change(write, "remove", value) : setLive(write, value);
+        return step ? step(session, send) : send();
+      };
     },
   };
 }

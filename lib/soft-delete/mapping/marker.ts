@@ -147,7 +147,8 @@ function checkedValueMarker(
       "Set previous: true to remember it, or false to restore every row as values.live",
     );
   }
-  return valueMarker(column, values, options.previous ? previousColumn(column) : undefined);
+  const isFlag = strategy !== "TIMESTAMP" && options.previous === undefined;
+  return valueMarker(column, values, options.previous ? previousColumn(column) : undefined, isFlag);
 }
 
 function previousColumn(marker: ColumnMetadata): ColumnMetadata {

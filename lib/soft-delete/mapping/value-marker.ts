@@ -1,13 +1,13 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
-import { stored } from "../../sql/keys";
+import { areEqual } from "../../sql/equality";
 import { columnSql } from "../../sql/names";
+import { hasForm, isCollated, spelled, stored, transformed } from "../../sql/stored-form";
+import { Unfit } from "../../sql/value-forms";
 import { isTextColumn } from "../../typeorm";
-import type { Marker } from "../model";
+import type { ValueMarker } from "../guards/marker";
 
 type Scalar = string | number | null;
-
-const PADDED = /^char(acter)?$/;
 
 export interface MarkerValues {
   readonly deleted: unknown;
@@ -18,18 +18,24 @@ function isBoolean({ type }: ColumnMetadata): boolean {
   return type === Boolean || type === "boolean" || type === "bool";
 }
 
-/** One form for `true`, `1`, `"1"` and MySQL's `bit(1)`, which arrives as a byte. */
-function scalar(column: ColumnMetadata, value: unknown): Scalar {
+/** Of a stored form, or of what the driver gave: MySQL's `bit(1)` arrives as a byte. NaN if the column cannot hold it. */
+function scalar(column: ColumnMetadata, given: unknown): Scalar {
+  const value = spelled(column, given);
   if (value === null || value === undefined) return null;
   if (value instanceof Uint8Array) return value[value.length - 1] ?? 0;
-  if (!isTextColumn(column)) return Number(value);
-  // PostgreSQL pads a `char` with spaces, and compares it without them.
-  return PADDED.test(String(column.type)) ? `${value as string}`.trimEnd() : `${value as string}`;
+  // The mapping's own check names the members of an enum.
+  if (value instanceof Unfit) return column.enum ? String(given) : NaN;
+  return isTextColumn(column) ? `${value as string}` : Number(value);
 }
 
 function storedScalar(column: ColumnMetadata, value: unknown): Scalar {
-  // TypeORM writes anything but `true` to a boolean as false.
-  return scalar(column, isBoolean(column) && !column.transformer ? value : stored(column, value));
+  return scalar(column, hasForm(column) ? transformed(column, value) : stored(column, value));
+}
+
+/** Whether a collation could take the one text for the other. */
+function looksLike(one: string, other: string): boolean {
+  const letters = (text: string): string => text.toLowerCase().replace(/[^a-z0-9]/g, "");
+  return letters(one) === letters(other) || /[^ -~]/.test(one + other);
 }
 
 /**
@@ -50,7 +56,8 @@ export function valueMarker(
   column: ColumnMetadata,
   values: MarkerValues,
   previous: ColumnMetadata | undefined,
-): Marker {
+  isFlag: boolean,
+): ValueMarker {
   const { connection: dataSource } = column.entityMetadata;
   const dialect = dialectOf(dataSource);
   const { deleted, live, raw } = storedValues(column, values);
@@ -75,6 +82,7 @@ export function valueMarker(
   return {
     column,
     isTime: false,
+    isFlag,
     liveValue: liveValue(),
     liveSql(alias) {
       const own = alias ? `${alias}.${name}` : name;
@@ -83,7 +91,13 @@ export function valueMarker(
         ? `(${own} IS NULL OR ${own} <> ${literal(deleted)})`
         : `${own} <> ${literal(deleted)}`;
     },
-    isDeletedValue: (value) => storedScalar(column, value) === deleted,
+    isDeletedValue: (value) => scalar(column, stored(column, value)) === deleted,
+    doubtOf(given) {
+      const value = storedScalar(column, given);
+      if (typeof value !== "string" || typeof deleted !== "string" || !isCollated(column)) return undefined;
+      if (value === deleted || value === live || !looksLike(value, deleted)) return undefined;
+      return async (session) => (await areEqual(session, column, [value], deleted))[0]!;
+    },
     // MySQL assigns from left to right.
     markSql: () => [
       ...(previous ? [`${columnSql(previous)} = ${column.enum ? dialect.asText(name) : name}`] : []),

@@ -1,29 +1,28 @@
 import { DeleteResult, UpdateResult } from "typeorm";
-import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import type { EntityMetadata, QueryRunner } from "typeorm";
 import { InvalidValueError } from "../../errors";
 import { linkEntities } from "../../policy/link-entities";
-import { softRowsOf, type RowPolicy, type SoftRows } from "../../policy/policy";
+import { softRowsOf, type RowPolicy, type SoftRows, type Step } from "../../policy/policy";
 import { scopeRules } from "../../policy/visibility";
-import { tableSql } from "../../sql/names";
 import { keySelection, lockKeys, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { mainEntity, mainPolicy, type BuilderClass } from "../builder-state";
-import { refreshEntities } from "../save/given-entities";
 import { changeByCriteria, transactionFor, type Action } from "./criteria-change";
 import {
   inSession,
-  runSteps,
   selectionOf,
   sendQuietly,
   withCondition,
-  writableSql,
+  touchableSql,
   writeScope,
   type Criteria,
   type WriteBuilder,
 } from "./guarded-statement";
+import { readBack, readsBack } from "./read-back";
+import { write } from "./write";
 
 export interface DeleteBuilder extends WriteBuilder<DeleteResult>, Criteria {
-  createReturningExpression(type: string): string;
+  createComment(): string;
   createWhereClausesExpression(clauses: unknown[]): string;
 }
 
@@ -43,10 +42,15 @@ export function deleteBuilder(Below: BuilderClass<DeleteBuilder>): BuilderClass<
     override getQuery(): string {
       if (!mainPolicy(this)) return super.getQuery();
       const marked = markedEntity(this);
-      if (!marked) return withCondition(this, writableSql(this, writeScope(this)), () => super.getQuery());
+      if (!marked) return withCondition(this, touchableSql(this, writeScope(this)), () => super.getQuery());
       // Whoever runs this text must not lose rows.
       const { prefix = "", conditions, suffix = "" } = softSelection(this);
-      return prefix + softRowsOf(marked)!.statement(actionOf(this), conditions.join(" OR ")) + suffix;
+      return (
+        this.createComment() +
+        prefix +
+        softRowsOf(marked)!.statement(actionOf(this), conditions.join(" OR ")) +
+        suffix
+      );
     }
 
     override execute(): Promise<DeleteResult> {
@@ -54,7 +58,7 @@ export function deleteBuilder(Below: BuilderClass<DeleteBuilder>): BuilderClass<
       if (marked) return changeSoftly(this, marked);
       const policy = mainPolicy(this);
       const isPhysical = this.expressionMap.queryType === "delete";
-      return isPhysical && policy?.guards.length
+      return isPhysical && policy?.guards.some((guard) => guard.delete)
         ? deletePhysically(this, policy, () => super.execute())
         : super.execute();
     }
@@ -79,7 +83,7 @@ function softSelection(builder: DeleteBuilder): Selection {
       "Give a condition, or leave where() out to reach every row",
     );
   }
-  const selection = selectionOf(builder, writableSql(builder, writeScope(builder), scopeRules));
+  const selection = selectionOf(builder, touchableSql(builder, writeScope(builder), scopeRules));
   if (Object.values(selection.parameters ?? {}).includes(undefined)) {
     throw new InvalidValueError(
       subject,
@@ -92,32 +96,17 @@ function softSelection(builder: DeleteBuilder): Selection {
 
 async function changeSoftly(builder: DeleteBuilder, entity: EntityMetadata): Promise<DeleteResult> {
   const soft = softRowsOf(entity)!;
-  const { callListeners, whereEntities, updateEntity, queryType } = builder.expressionMap;
+  const { callListeners, queryType } = builder.expressionMap;
   const action = actionOf(builder);
   const given = softSelection(builder);
-  const returning = builder.createReturningExpression("update");
-  const reads = Boolean(returning) || (updateEntity && whereEntities.length > 0);
+  const reads = readsBack(builder);
   const transaction = reads ? "cascade" : transactionFor(action, entity, given);
 
   return inSession(builder, builder.queryRunner, transaction, async (session) => {
-    const selection = returning ? await lockChanging(session, entity, soft, action, given) : given;
+    session.comment ||= builder.createComment();
+    const selection = reads ? await lockChanging(session, entity, soft, action, given) : given;
     const { affected } = await changeByCriteria(session, action, { entity, selection }, callListeners);
-    if (reads && updateEntity)
-      await refreshEntities(
-        session,
-        whereEntities.map((row) => ({ entity, row })),
-        writeScope(builder),
-      );
-    const raw: ObjectLiteral[] = [];
-    for (const condition of returning ? selection.conditions : []) {
-      const list = builder.replacePropertyNamesForTheWholeQuery(returning);
-      raw.push(
-        ...(await session.rows(
-          `SELECT ${list} FROM ${tableSql(entity)} WHERE ${condition}`,
-          given.parameters,
-        )),
-      );
-    }
+    const raw = (reads && (await readBack(session, builder, entity, selection))) || [];
     return Object.assign(queryType === "delete" ? new DeleteResult() : new UpdateResult(), { raw, affected });
   });
 }
@@ -136,28 +125,40 @@ async function lockChanging(
   return keySelection(entity, await lockKeys(session, entity, { ...given, conditions }));
 }
 
-async function deletePhysically(
+function deletePhysically(
   builder: DeleteBuilder,
   { guards }: RowPolicy,
-  execute: () => Promise<DeleteResult>,
+  stock: () => Promise<DeleteResult>,
 ): Promise<DeleteResult> {
   const entity = mainEntity(builder)!;
-  const scope = writeScope(builder);
-  const selection = (): Selection => selectionOf(builder, writableSql(builder, scope));
-  const steps = guards.flatMap((guard) => guard.delete?.({ entity, scope, selection }) ?? []);
-  if (steps.length === 0) return execute();
-
-  return inSession(builder, builder.queryRunner, "cascade", async (session) => {
-    const { broadcaster } = session.runner;
-    const { callListeners } = builder.expressionMap;
-    let result = new DeleteResult();
-    if (callListeners) await broadcaster.broadcast("BeforeRemove", entity);
-    await runSteps(
-      session,
-      steps,
-      async () => (result = await sendQuietly(builder, session.runner, execute)).affected ?? 0,
-    );
-    if (callListeners) await broadcaster.broadcast("AfterRemove", entity);
-    return result;
+  const broadcast = async (
+    { broadcaster }: QueryRunner,
+    event: "BeforeRemove" | "AfterRemove",
+  ): Promise<void> => {
+    if (builder.expressionMap.callListeners) await broadcaster.broadcast(event, entity);
+  };
+  // A subscriber that throws takes the deletion back, with all that went with it.
+  const announced: Step = async (session, send) => {
+    await broadcast(session.runner, "BeforeRemove");
+    const affected = await send();
+    await broadcast(session.runner, "AfterRemove");
+    return affected;
+  };
+  return write(builder, {
+    transaction: "cascade",
+    stock,
+    statement(scope) {
+      const selection = (): Selection => selectionOf(builder, touchableSql(builder, scope));
+      let result: DeleteResult;
+      return {
+        steps: () => [
+          announced,
+          ...guards.flatMap((guard) => guard.delete?.({ entity, scope, selection }) ?? []),
+        ],
+        keyChecks: () => [],
+        send: async (runner) => (result = await sendQuietly(builder, runner, stock)).affected ?? 0,
+        result: () => result,
+      };
+    },
   });
 }

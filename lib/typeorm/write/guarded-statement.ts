@@ -1,12 +1,13 @@
-// What each write builder does around its statement: scope, guards, session.
+// What the write builders share: their scope, their rows, their session, and how their statement is sent.
 import type { QueryRunner } from "typeorm";
-import type { Step } from "../../policy/policy";
 import { UNHIDDEN, type Scope } from "../../policy/scope";
-import { requiredRules, visibleEndsSql, visibleSql, type RuleChoice } from "../../policy/visibility";
+import { requiredRules, visibleEndsSql, type RuleChoice } from "../../policy/visibility";
+import { writableSql } from "../../policy/writable";
 import { allOf, ownName } from "../../sql/names";
 import type { Selection } from "../../sql/selection";
-import { atomically, withRunner, type Session, type Transaction } from "../../sql/session";
+import { atomically, type Session, type Transaction } from "../../sql/session";
 import { mainEntity, runnerWithState, scopeOf, stateOf, type Builder } from "../builder-state";
+import { writableLinkSql } from "./links";
 
 export interface WriteBuilder<Result> extends Builder {
   execute(): Promise<Result>;
@@ -15,6 +16,7 @@ export interface WriteBuilder<Result> extends Builder {
 export interface Criteria extends Builder {
   createOrderByExpression?(): string;
   createLimitExpression?(): string;
+  createReturningExpression(type: string): string;
 }
 
 /** `save` turns listeners off for the statements of its own rows. Its others keep a tree's paths, hidden rows' too. */
@@ -25,11 +27,16 @@ export function writeScope(builder: Builder): Scope {
 }
 
 /** The rows that an UPDATE or a DELETE may touch. A link to a deleted row can still be removed on purpose. */
-export function writableSql(builder: Builder, scope: Scope, only?: RuleChoice): string | undefined {
+export function touchableSql(builder: Builder, scope: Scope, only?: RuleChoice): string | undefined {
   const entity = mainEntity(builder)!;
   const alias = ownName(entity);
-  const ends = entity.isJunction && visibleEndsSql(entity, alias, scope, requiredRules);
-  return allOf([visibleSql(entity, alias, scope, { only }), ends]);
+  const own = writableSql(entity, alias, scope, { only });
+  if (!entity.isJunction) return own;
+  return allOf([
+    own,
+    visibleEndsSql(entity, alias, scope, requiredRules),
+    writableLinkSql(entity, alias, scope),
+  ]);
 }
 
 /** Keeps our condition from TypeORM, which would rewrite any bare word in it that is a property's name. */
@@ -67,24 +74,11 @@ export function inSession<T>(
   transaction: Transaction,
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
-  const saving = stateOf(builder)?.saving;
-  return saving
-    ? work(saving.session)
+  const session = stateOf(builder)?.saving?.session;
+  // A `save` may have been told to open no transaction, and a check holds only while its locks do.
+  return session && (transaction === "none" || session.runner.isTransactionActive)
+    ? work(session)
     : atomically({ connection: builder.connection, queryRunner: runner }, transaction, work);
-}
-
-export function runSteps(
-  session: Session,
-  steps: readonly Step[],
-  send: () => Promise<number>,
-): Promise<number> {
-  return steps.reduceRight<typeof send>((next, step) => () => step(session, next), send)();
-}
-
-/** For work that calls the listeners itself, so as to check the values that they leave. */
-export function onBuildersRunner<T>(builder: Builder, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
-  if (!builder.expressionMap.useTransaction) return withRunner(builder, work);
-  return atomically(builder, "write", (session) => work(session.runner));
 }
 
 /** TypeORM's own `execute`, without listeners. It reloads generated values of rows that may be hidden by now. */

@@ -4,7 +4,8 @@ import { flag } from "../../dialect/contracts/rows";
 import { FilterError, RowDeletedError } from "../../errors";
 import { softRowsOf } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
-import { scopeRules, visibleSql } from "../../policy/visibility";
+import { scopeRules } from "../../policy/visibility";
+import { writableSql } from "../../policy/writable";
 import { ownName } from "../../sql/names";
 import { selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
@@ -34,7 +35,7 @@ export async function refuseHidden(
   lock: string,
 ): Promise<void> {
   const alias = ownName(entity);
-  const inside = visibleSql(entity, alias, scope, { only: scopeRules }) ?? "1 = 1";
+  const inside = writableSql(entity, alias, scope, { only: scopeRules }) ?? "1 = 1";
   const live = (!scope.deleted && softRowsOf(entity)?.liveSql(alias)) || "1 = 1";
   const states = await selectValues(session, entity, selection, [flag(inside), flag(live)], lock);
   if (states.some(([isInside]) => Number(isInside) === 0)) throw rowOutside(entity);

@@ -2,6 +2,8 @@ import type { ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { stored } from "../../sql/keys";
 import { isNullSql } from "../../sql/names";
+import { spelled, unfitError } from "../../sql/stored-form";
+import { Unfit } from "../../sql/value-forms";
 import type { Builder } from "../builder-state";
 
 /** What a statement writes to a column, where only the database can tell the value. */
@@ -25,9 +27,19 @@ export function computedSql(values: readonly unknown[]): string[] {
 }
 
 /** Puts the results of `computedSql(values)` in their places. */
-export function withResults(values: readonly unknown[], results: readonly unknown[]): unknown[] {
+export function withResults(
+  columns: readonly ColumnMetadata[],
+  values: readonly unknown[],
+  results: readonly unknown[],
+): unknown[] {
   let next = 0;
-  return values.map((value) => (value instanceof Computed ? results[next++] : value));
+  return values.map((value, index) => {
+    if (!(value instanceof Computed)) return value;
+    // The column would round it to a value that no guard has seen.
+    const result = spelled(columns[index]!, results[next++]);
+    if (result instanceof Unfit) throw unfitError(columns[index]!, result);
+    return result;
+  });
 }
 
 /** Gives a new row the values that it leaves undefined. */
