@@ -15,7 +15,7 @@ import { EPOCH_UNITS } from "../epoch-codec";
 import { isSameDefault, type Defaults } from "../mapping/defaults";
 import { liveValues, mappedTimes, type MappedTime } from "../mapping/description";
 import type { Site } from "../mapping/site";
-import { Ledger } from "../shift/ledger";
+import { Ledger } from "../rewrite/ledger";
 import { fittedDefaults } from "./fitted-defaults";
 import { hasZone, mappedForm, mappedTimeOf, realDigits, type Form } from "./form";
 import { checkValues } from "./losses";

@@ -9,7 +9,7 @@ import type { Refuse } from "../clock/parse";
 import { offsetAt } from "../clock/offsets";
 import { fixedZone, UTC, zoneNamed } from "../clock/zone-names";
 import type { MappedTime } from "../mapping/description";
-import type { Shift } from "../shift/ledger";
+import type { Shift } from "../rewrite/ledger";
 import { hasZone, plainZone, realDigits, type Form } from "./form";
 import { noteIn } from "./note";
 import { faceOf } from "./real-default";

@@ -1,19 +1,9 @@
 import { expect } from "chai";
-import { Entity, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
 import type { OpenOptions, TestDatabase } from "../../support/databases";
 import { sharedDatabase } from "../../cli/support";
 
-export type Properties = Record<string, PropertyDecorator | undefined>;
-
-/** An entity named as its table, with an `id` and these properties. */
-export function entity(table: string, properties: Properties, ...decorators: ClassDecorator[]): any {
-  const target = { [table]: class {} }[table]!;
-  for (const [name, decorator] of Object.entries({ id: PrimaryColumn("int"), ...properties }))
-    decorator?.(target.prototype, name);
-  for (const decorator of [...decorators, Entity(table)]) decorator(target);
-  return target;
-}
+export { entity } from "./entity";
 
 /** One database, and the versions of an application that open it one after the other. */
 export async function versionsOn(db: TestDatabase) {
@@ -54,18 +44,6 @@ export async function migrate(dataSource: DataSource) {
   await migration.up();
   expect((await generate(dataSource)).sql).to.deep.equal([]);
   return migration;
-}
-
-/** The column of each row as the database prints it, without a fraction of zeros. */
-export async function storedTexts(dataSource: DataSource, table: string, column = "at") {
-  const name = dataSource.driver.escape(column);
-  const text = /^m/.test(dataSource.options.type) ? `CONCAT(${name})` : `CAST(${name} AS text)`;
-  const rows = await dataSource.query(
-    `SELECT ${text} AS text FROM ${dataSource.driver.escape(table)} ORDER BY id`,
-  );
-  return rows.map(
-    (row: any) => row.text?.replace(/(\.\d*?)0*(?=$|[+-])/, "$1").replace(/\.(?=$|[+-])/, "") ?? null,
-  );
 }
 
 /** The instant of each row, as the mapping reads it. */

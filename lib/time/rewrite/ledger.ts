@@ -12,8 +12,8 @@ export interface Shift {
   readonly target: string;
   /** The note in the column's comment when the shift began. */
   readonly note: string;
-  /** The last row that was rewritten. Null before the first. */
-  readonly reached: string | null;
+  /** The order of the rows, and the last one that was rewritten. */
+  readonly reached: string;
   readonly finished: boolean;
 }
 
@@ -50,33 +50,33 @@ export class Ledger {
   /** `earlier` is the finished shift that this one follows. Of two processes that begin at once, one fails here. */
   async begin(
     query: Query,
-    { source, target, note }: Pick<Shift, "source" | "target" | "note">,
+    { source, target, note, reached }: Omit<Shift, "finished">,
     earlier?: Shift,
   ): Promise<void> {
     const { entityMetadata: entity, databaseName } = this.column;
     if (earlier) {
       await query(
         `UPDATE ${this.table} SET source = ${bind(source)}, target = ${bind(target)}, note = ${bind(note)}, ` +
-          `reached = NULL, finished = 0 WHERE ${this.own} AND finished = 1 AND target = ${bind(earlier.target)}`,
+          `reached = ${bind(reached)}, finished = 0 WHERE ${this.own} AND finished = 1 AND target = ${bind(earlier.target)}`,
       );
       return;
     }
     if (!(await this.exists(query))) {
       await query(
         `CREATE TABLE IF NOT EXISTS ${this.table} (table_name varchar(191) NOT NULL, column_name varchar(191) NOT NULL, ` +
-          "source varchar(64) NOT NULL, target varchar(64) NOT NULL, note varchar(191) NOT NULL, reached text, " +
+          "source varchar(64) NOT NULL, target varchar(64) NOT NULL, note varchar(191) NOT NULL, reached text NOT NULL, " +
           "finished smallint NOT NULL, PRIMARY KEY (table_name, column_name))",
       );
     }
     await query(
-      `INSERT INTO ${this.table} (table_name, column_name, source, target, note, finished) ` +
-        `VALUES (${bindAll([entity.tableName, databaseName, source, target, note])}, 0)`,
+      `INSERT INTO ${this.table} (table_name, column_name, source, target, note, reached, finished) ` +
+        `VALUES (${bindAll([entity.tableName, databaseName, source, target, note, reached])}, 0)`,
     );
   }
 
-  async advance(query: Query, reached: string | null, finished: boolean): Promise<void> {
+  async advance(query: Query, reached: string, finished: boolean): Promise<void> {
     await query(
-      `UPDATE ${this.table} SET reached = ${reached === null ? "NULL" : bind(reached)}, finished = ${Number(finished)} WHERE ${this.own}`,
+      `UPDATE ${this.table} SET reached = ${bind(reached)}, finished = ${Number(finished)} WHERE ${this.own}`,
     );
   }
 }
