@@ -60,8 +60,15 @@ export class PlanExecutor extends Stock {
   }
 
   override recompute(): void {
-    super.recompute();
     const plan = plans.get(this.allSubjects)!;
+    // An owner that lists the row has asked for these. TypeORM would overwrite them with the row's unchanged null.
+    const listed = this.allSubjects.flatMap((subject) =>
+      subject.changeMaps.flatMap((change) =>
+        change.relation && plan.ignored.get(subject)?.has(change.relation) ? { change, owner: change.value as unknown } : [],
+      ),
+    );
+    super.recompute();
+    for (const { change, owner } of listed) change.value = owner;
     for (const subject of this.allSubjects) {
       dropIgnored(plan, subject);
       keepSharedColumns(plan, subject);
@@ -155,16 +162,15 @@ function dropIgnored(plan: Plan, subject: Subject): void {
 function keepSharedColumns(plan: Plan, subject: Subject): void {
   const isCleared = ({ relation, value }: SubjectChangeMap): boolean =>
     value === null && relation !== undefined && relation.joinColumns.length > 1;
-  if (!policies.has(subject.metadata) || !subject.changeMaps.some(isCleared)) return;
+  if (subject.mustBeInserted || !policies.has(subject.metadata) || !subject.changeMaps.some(isCleared)) return;
   subject.changeMaps = subject.changeMaps.flatMap<SubjectChangeMap>((change) => {
     const relation = change.relation!;
     if (!isCleared(change)) return change;
     const columns = clearedColumns(relation, plan.scope);
     const isOwned = relation.inverseRelation && relationPolicies.get(relation.inverseRelation)?.owned;
-    if (columns.length === 0 || columns.length === relation.joinColumns.length) return change;
-    if (isOwned && !subject.mustBeInserted) return change;
+    if (isOwned || columns.length === 0 || columns.length === relation.joinColumns.length) return change;
     for (const column of columns)
       if (subject.entity && !column.isVirtual) column.setEntityValue(subject.entity, null);
-    return columns.map((column) => ({ column, value: null }));
+    return columns.map((column) => ({ column, value: column.isVirtual ? column.referencedColumn!.createValueMap(null) : null }));
   });
 }

@@ -1,10 +1,11 @@
 // Turns the markers that a `save` changes into deletes and restores.
+import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
 import { managedColumns } from "../../policy/codec";
 import { softRowsOf } from "../../policy/policy";
 import { rowDeleted, rowOutside } from "../write/hidden-row";
 import type { Plan } from "./plan";
-import { wasDeleted } from "./snapshots";
+import { loadedRelated, wasDeleted } from "./snapshots";
 
 /** Refuses to save a hidden row, and turns a marker that the caller set or cleared into a deletion or a restore. */
 export function planMarkers(plan: Plan): void {
@@ -22,7 +23,7 @@ export function planMarkers(plan: Plan): void {
     for (const column of [soft.marker, ...(managedColumns.get(soft.marker)?.companions ?? [])])
       plan.ignore(subject, column);
     // The row was deleted or restored since this copy was loaded.
-    const isStale = asked === wasDeleted(row) && !(plan.roots.has(subject) && !asked);
+    const isStale = asked === wasDeleted(row) && (asked || !isMeantToBeLive(plan, subject));
     if (asked === deleted || isStale || !subject.canBeUpdated || plan.isAdopted(subject)) continue;
     if (outside) throw rowOutside(entity);
     if (!asked && !plan.scope.deleted) throw rowDeleted(entity);
@@ -36,6 +37,14 @@ export function planMarkers(plan: Plan): void {
     // The deletion comes before the row's UPDATE, which must not take back what it sets.
     if (asked) for (const column of soft.changedColumns) plan.ignore(subject, column);
   }
+}
+
+/** A live marker asks for a restore, unless the object only came along with the one that holds it. */
+function isMeantToBeLive(plan: Plan, subject: Subject): boolean {
+  const { parentSubject: holder, entity: row } = subject;
+  if (!holder) return true;
+  const cameAlong = (relation: RelationMetadata): boolean => loadedRelated(holder.entity!, relation)?.includes(row) === true;
+  return plan.scope.deleted && !holder.metadata.relations.some(cameAlong);
 }
 
 /** A hidden row that a cascade reaches is left alone, unless the caller changed it. */
