@@ -2,11 +2,11 @@ import type { QueryRunner, SaveOptions } from "typeorm";
 import type { Subject } from "typeorm/persistence/Subject";
 import type { SubjectChangeMap } from "typeorm/persistence/SubjectChangeMap";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
-import { groupBy } from "../../group-by";
 import { policies, relationPolicies } from "../../policy/policy";
 import type { Session } from "../../sql/session";
 import { runnerWithState, type Saving } from "../builder-state";
 import { withSaveFlags } from "../mapping/metadata-changes";
+import { insertingTogether } from "../write/insert-run";
 import { settleHidden } from "./markers";
 import { clearedColumns } from "./orphans";
 import type { Plan } from "./plan";
@@ -64,7 +64,9 @@ export class PlanExecutor extends Stock {
     // An owner that lists the row has asked for these. TypeORM would overwrite them with the row's unchanged null.
     const listed = this.allSubjects.flatMap((subject) =>
       subject.changeMaps.flatMap((change) =>
-        change.relation && plan.ignored.get(subject)?.has(change.relation) ? { change, owner: change.value as unknown } : [],
+        change.relation && plan.ignored.get(subject)?.has(change.relation)
+          ? { change, owner: change.value as unknown }
+          : [],
       ),
     );
     super.recompute();
@@ -85,18 +87,8 @@ export class PlanExecutor extends Stock {
     );
   }
 
-  override async executeInsertOperations(): Promise<void> {
-    const subjects = this.insertSubjects.filter((subject) => subject.entity);
-    for (const [entity, group] of subjects.length > 1
-      ? groupBy(subjects, (subject) => subject.metadata)
-      : []) {
-      for (const guard of policies.get(entity)?.guards ?? [])
-        await guard.prepare?.(
-          this.saving.session,
-          group.map((subject) => subject.entity!),
-        );
-    }
-    await super.executeInsertOperations();
+  override executeInsertOperations(): Promise<void> {
+    return insertingTogether(this.saving.session, this.insertSubjects, () => super.executeInsertOperations());
   }
 
   /** One after the other, since each may take several statements, and may need a scope of its own. */
@@ -162,7 +154,8 @@ function dropIgnored(plan: Plan, subject: Subject): void {
 function keepSharedColumns(plan: Plan, subject: Subject): void {
   const isCleared = ({ relation, value }: SubjectChangeMap): boolean =>
     value === null && relation !== undefined && relation.joinColumns.length > 1;
-  if (subject.mustBeInserted || !policies.has(subject.metadata) || !subject.changeMaps.some(isCleared)) return;
+  if (subject.mustBeInserted || !policies.has(subject.metadata) || !subject.changeMaps.some(isCleared))
+    return;
   subject.changeMaps = subject.changeMaps.flatMap<SubjectChangeMap>((change) => {
     const relation = change.relation!;
     if (!isCleared(change)) return change;
@@ -171,6 +164,9 @@ function keepSharedColumns(plan: Plan, subject: Subject): void {
     if (isOwned || columns.length === 0 || columns.length === relation.joinColumns.length) return change;
     for (const column of columns)
       if (subject.entity && !column.isVirtual) column.setEntityValue(subject.entity, null);
-    return columns.map((column) => ({ column, value: column.isVirtual ? column.referencedColumn!.createValueMap(null) : null }));
+    return columns.map((column) => ({
+      column,
+      value: column.isVirtual ? column.referencedColumn!.createValueMap(null) : null,
+    }));
   });
 }

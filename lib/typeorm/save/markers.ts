@@ -43,7 +43,8 @@ export function planMarkers(plan: Plan): void {
 function isMeantToBeLive(plan: Plan, subject: Subject): boolean {
   const { parentSubject: holder, entity: row } = subject;
   if (!holder) return true;
-  const cameAlong = (relation: RelationMetadata): boolean => loadedRelated(holder.entity!, relation)?.includes(row) === true;
+  const cameAlong = (relation: RelationMetadata): boolean =>
+    loadedRelated(holder.entity!, relation)?.includes(row) === true;
   return plan.scope.deleted && !holder.metadata.relations.some(cameAlong);
 }
 

@@ -85,10 +85,28 @@ describeEachDatabase("the state in which a save ends", (db) => {
     await emptyTables(ds);
     await seed(
       ds,
-      [Shelf, [{ id: 1, name: "a" }, { id: 2, name: "b" }]],
-      [Book, [{ id: 1, name: "x", shelf: { id: 1 } }, { id: 2, name: "y", shelf: { id: 1 } }]],
+      [
+        Shelf,
+        [
+          { id: 1, name: "a" },
+          { id: 2, name: "b" },
+        ],
+      ],
+      [
+        Book,
+        [
+          { id: 1, name: "x", shelf: { id: 1 } },
+          { id: 2, name: "y", shelf: { id: 1 } },
+        ],
+      ],
       [Page, [{ id: 1, book: { id: 1 } }]],
-      [Box, [{ id: 1, shelf: { id: 1 } }, { id: 2, shelf: { id: 1 } }]],
+      [
+        Box,
+        [
+          { id: 1, shelf: { id: 1 } },
+          { id: 2, shelf: { id: 1 } },
+        ],
+      ],
     );
   });
 
@@ -98,7 +116,10 @@ describeEachDatabase("the state in which a save ends", (db) => {
       to!.books = from!.books.splice(0);
       to!.boxes = from!.boxes.splice(0);
       await ds.manager.save(order === "first" ? [from, to] : [to, from], { chunk: 1 });
-      expect([await column("book", "shelfId"), await column("box", "shelfId")]).to.eql([[2, 2], [2, 2]]);
+      expect([await column("book", "shelfId"), await column("box", "shelfId")]).to.eql([
+        [2, 2],
+        [2, 2],
+      ]);
       expect(await marked()).to.eql([[], [], []]);
     });
   }
@@ -111,14 +132,28 @@ describeEachDatabase("the state in which a save ends", (db) => {
       ds.manager.create(Bulb, { id: 1, box: { id: 2 } }),
     ];
     await ds.manager.save(rows, { chunk: 1 });
-    expect([await marked(), await column("box", "id"), await column("bulb", "boxId")]).to.eql([[[], [1], []], [2], [2]]);
+    expect([await marked(), await column("box", "id"), await column("bulb", "boxId")]).to.eql([
+      [[], [1], []],
+      [2],
+      [2],
+    ]);
 
-    await ds.manager.save(Shelf, [{ id: 1, deletedAt: now }, { id: 2, books: [{ id: 2 }] }], { chunk: 1 });
+    await ds.manager.save(
+      Shelf,
+      [
+        { id: 1, deletedAt: now },
+        { id: 2, books: [{ id: 2 }] },
+      ],
+      { chunk: 1 },
+    );
     expect(await marked()).to.eql([[1], [1], []]);
   });
 
   it("keeps the rows that move away from a one-to-one without a marker, or refuses", async () => {
-    await ds.manager.save(Shelf, [{ id: 1, lamp: { id: 1, bulbs: [{ id: 1 }] } }, { id: 2, lamp: { id: 2 } }]);
+    await ds.manager.save(Shelf, [
+      { id: 1, lamp: { id: 1, bulbs: [{ id: 1 }] } },
+      { id: 2, lamp: { id: 2 } },
+    ]);
     await refusal(InvalidValueError, ds.manager.save(Shelf, { id: 1, lamp: { id: 3, bulbs: [{ id: 1 }] } }));
     expect([await column("lamp", "id"), await column("bulb", "lampId")]).to.eql([[1, 2], [1]]);
 
@@ -133,7 +168,10 @@ describeEachDatabase("the state in which a save ends", (db) => {
     const part = (id: number) =>
       ds.manager.findOneOrFail(Shelf, { where: { books: { id } }, relations: { books: true } });
     await ds.manager.save([await part(1), await part(2)]);
-    expect([await marked(), await column("book", "shelfId")]).to.eql([[[], [], []], [1, 1]]);
+    expect([await marked(), await column("book", "shelfId")]).to.eql([
+      [[], [], []],
+      [1, 1],
+    ]);
   });
 
   it("writes the changes of a row that it also drops", async () => {
@@ -144,78 +182,138 @@ describeEachDatabase("the state in which a save ends", (db) => {
   it("restores a row and gives it a free unique value", async () => {
     await ds.manager.delete(Shelf, 1);
     await seed(ds, [Shelf, [{ id: 3, name: "a" }]]);
-    await refusal(RestoreConflictError, withDeleted(() => ds.manager.save(Shelf, { id: 1, deletedAt: null })));
+    await refusal(
+      RestoreConflictError,
+      withDeleted(() => ds.manager.save(Shelf, { id: 1, deletedAt: null })),
+    );
     await withDeleted(() => ds.manager.save(Shelf, { id: 1, deletedAt: null, name: "c" }));
-    expect([await marked(), await column("shelf", "name")]).to.eql([[[], [], []], ["c", "b", "a"]]);
+    expect([await marked(), await column("shelf", "name")]).to.eql([
+      [[], [], []],
+      ["c", "b", "a"],
+    ]);
   });
 
   for (const [how, change] of Object.entries({ renames: { name: "c" }, deletes: { deletedAt: now } })) {
     it(`restores a row and ${how} the one that has taken its unique value`, async () => {
       await ds.manager.delete(Shelf, 1);
       await ds.manager.update(Shelf, 2, { name: "a" });
-      await withDeleted(() => ds.manager.save(Shelf, [{ id: 1, deletedAt: null }, { id: 2, ...change }], { chunk: 1 }));
+      await withDeleted(() =>
+        ds.manager.save(
+          Shelf,
+          [
+            { id: 1, deletedAt: null },
+            { id: 2, ...change },
+          ],
+          { chunk: 1 },
+        ),
+      );
       expect(await marked()).to.eql([how === "deletes" ? [2] : [], [], []]);
     });
   }
 
   it("restores a row with its children, and moves it from its deleted parent to a new one", async () => {
     await ds.manager.delete(Shelf, 1);
-    await refusal(ParentDeletedError, withDeleted(() => ds.manager.save(Book, { id: 1, deletedAt: null })));
+    await refusal(
+      ParentDeletedError,
+      withDeleted(() => ds.manager.save(Book, { id: 1, deletedAt: null })),
+    );
     await withDeleted(() => ds.manager.save(Shelf, { id: 3, books: [{ id: 1, deletedAt: null }] }));
-    expect([await marked(), await column("book", "shelfId")]).to.eql([[[1], [2], []], [3, 1]]);
+    expect([await marked(), await column("book", "shelfId")]).to.eql([
+      [[1], [2], []],
+      [3, 1],
+    ]);
   });
 
   it("restores a row and adds rows beneath it, at any depth", async () => {
     await ds.manager.delete(Shelf, 1);
     await withDeleted(() =>
-      saveAll([Page, { id: 2, book: { id: 1 } }], [Book, { id: 3, shelf: { id: 1 } }], [Shelf, { id: 1, deletedAt: null }]),
+      saveAll(
+        [Page, { id: 2, book: { id: 1 } }],
+        [Book, { id: 3, shelf: { id: 1 } }],
+        [Shelf, { id: 1, deletedAt: null }],
+      ),
     );
-    expect([await marked(), await column("page", "bookId")]).to.eql([[[], [], []], [1, 1]]);
+    expect([await marked(), await column("page", "bookId")]).to.eql([
+      [[], [], []],
+      [1, 1],
+    ]);
   });
 
   it("restores a row without the child that it drops", async () => {
     await ds.manager.delete(Shelf, 1);
     await withDeleted(async () => {
       const [shelf] = await shelves({ books: true });
-      await ds.manager.save(Object.assign(shelf!, { deletedAt: null, books: shelf!.books.filter(({ id }) => id === 2) }));
+      await ds.manager.save(
+        Object.assign(shelf!, { deletedAt: null, books: shelf!.books.filter(({ id }) => id === 2) }),
+      );
     });
     expect(await marked()).to.eql([[], [1], [1]]);
   });
 
   it("refuses a new row under a parent that stays deleted, beside a restore", async () => {
     await ds.manager.delete(Shelf, [1, 2]);
-    const work = withDeleted(() => saveAll([Shelf, { id: 1, deletedAt: null }], [Book, { id: 3, shelf: { id: 2 } }]));
+    const work = withDeleted(() =>
+      saveAll([Shelf, { id: 1, deletedAt: null }], [Book, { id: 3, shelf: { id: 2 } }]),
+    );
     await refusal(ParentDeletedError, work);
-    expect([await marked(), await column("book", "id")]).to.eql([[[1, 2], [1, 2], [1]], [1, 2]]);
+    expect([await marked(), await column("book", "id")]).to.eql([
+      [[1, 2], [1, 2], [1]],
+      [1, 2],
+    ]);
   });
 
   it("adopts an orphan and adds a row beneath it", async () => {
     await ds.manager.save(Shelf, { id: 1, books: [{ id: 1 }] });
     await ds.manager.save(Shelf, { id: 2, books: [{ id: 2, pages: [{ id: 2 }] }] });
-    expect([await marked(), await column("page", "bookId")]).to.eql([[[], [], []], [1, 2]]);
+    expect([await marked(), await column("page", "bookId")]).to.eql([
+      [[], [], []],
+      [1, 2],
+    ]);
   });
 
   it("gives a row to the owner that lists it, though its own key still reads as null", async () => {
     const book = await ds.manager.findOneOrFail(Book, { where: { id: 2 }, relations: { shelf: true } });
     await ds.manager.save(Object.assign(book, { shelf: null }));
     await ds.manager.save(Shelf, { id: 2, books: [book] });
-    expect([await marked(), await column("book", "shelfId")]).to.eql([[[], [], []], [1, 2]]);
+    expect([await marked(), await column("book", "shelfId")]).to.eql([
+      [[], [], []],
+      [1, 2],
+    ]);
   });
 
   it("deletes a row and inserts another with its unique value", async () => {
-    await ds.manager.save(Shelf, [{ id: 3, name: "a" }, { id: 1, deletedAt: now }], { chunk: 1 });
-    expect([await marked(), await column("shelf", "name")]).to.eql([[[1], [1, 2], [1]], ["a", "b", "a"]]);
+    await ds.manager.save(
+      Shelf,
+      [
+        { id: 3, name: "a" },
+        { id: 1, deletedAt: now },
+      ],
+      { chunk: 1 },
+    );
+    expect([await marked(), await column("shelf", "name")]).to.eql([
+      [[1], [1, 2], [1]],
+      ["a", "b", "a"],
+    ]);
   });
 
   it("deletes a row and inserts others with the unique values of its children", async () => {
-    await ds.manager.save(Shelf, [{ id: 1, deletedAt: now }, { id: 3, books: [{ id: 3, name: "y" }, { id: 1 }] }]);
-    expect([await marked(), await column("book", "shelfId")]).to.eql([[[1], [2], []], [3, 1, 3]]);
+    await ds.manager.save(Shelf, [
+      { id: 1, deletedAt: now },
+      { id: 3, books: [{ id: 3, name: "y" }, { id: 1 }] },
+    ]);
+    expect([await marked(), await column("book", "shelfId")]).to.eql([
+      [[1], [2], []],
+      [3, 1, 3],
+    ]);
   });
 
   it("deletes a row that it also gives a taken value and a deleted parent", async () => {
     await ds.manager.delete(Shelf, 2);
     await ds.manager.save(Book, { id: 1, deletedAt: now, name: "y", shelf: { id: 2 } });
-    expect([await marked(), await column("book", "name")]).to.eql([[[2], [1], [1]], ["y", "y"]]);
+    expect([await marked(), await column("book", "name")]).to.eql([
+      [[2], [1], [1]],
+      ["y", "y"],
+    ]);
   });
 
   it("takes a new child along with the parent that it deletes", async () => {
@@ -224,7 +322,10 @@ describeEachDatabase("the state in which a save ends", (db) => {
   });
 
   it("refuses a live child of a new deleted parent, whichever is written first", async () => {
-    const [parent, child] = [{ id: 2, deletedAt: now }, { id: 3, after: { id: 2 } }];
+    const [parent, child] = [
+      { id: 2, deletedAt: now },
+      { id: 3, after: { id: 2 } },
+    ];
     const saves = [
       () => ds.manager.save(Shelf, { id: 3, deletedAt: now, books: [{ id: 3 }, { id: 4 }] }),
       () => ds.manager.save(Page, [{ ...parent }, { ...child }]),
@@ -283,7 +384,10 @@ describeEachDatabase("the state in which a save ends", (db) => {
     expect(await column("shelf", "name")).to.eql(["a", "c", null]);
   });
 
-  for (const [method, hook] of [["remove", "SoftRemove"], ["recover", "Recover"]] as const) {
+  for (const [method, hook] of [
+    ["remove", "SoftRemove"],
+    ["recover", "Recover"],
+  ] as const) {
     it(`fires the hooks once for two ${method} calls at once`, async () => {
       if (method === "recover") await ds.manager.delete(Shelf, 2);
       const heard: string[] = [];
@@ -294,7 +398,9 @@ describeEachDatabase("the state in which a save ends", (db) => {
         [`after${hook}`]: () => void heard.push("after"),
       });
       db.defer(async () => ds.subscribers.pop());
-      await Promise.all([1, 2].map(() => ds.manager[method as "remove"](ds.manager.create(Shelf, { id: 2 }))));
+      await Promise.all(
+        [1, 2].map(() => ds.manager[method as "remove"](ds.manager.create(Shelf, { id: 2 }))),
+      );
       expect(heard).to.eql(["before", "after"]);
     });
   }

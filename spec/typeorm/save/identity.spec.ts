@@ -112,10 +112,14 @@ class Pen {
 describeEachDatabase("the rows that a save means", (db) => {
   let ds: DataSource;
   const rows = async (table: string, order = "id") =>
-    (await storedRows(ds, table, order)).map((row) => [row.cartId, row.name, row.note, row.deletedAt ? "deleted" : ""].join(" ").trim());
+    (await storedRows(ds, table, order)).map((row) =>
+      [row.cartId, row.name, row.note, row.deletedAt ? "deleted" : ""].join(" ").trim(),
+    );
 
   before(async () => {
-    ds = await db.open({ entities: [Cart, Line, Fee, Gift, Card, Bill, Folder, Sheet, Clip, Desk, Clerk, Pen] });
+    ds = await db.open({
+      entities: [Cart, Line, Fee, Gift, Card, Bill, Folder, Sheet, Clip, Desk, Clerk, Pen],
+    });
   });
   beforeEach(() => emptyTables(ds));
 
@@ -135,7 +139,10 @@ describeEachDatabase("the rows that a save means", (db) => {
     it("updates a one-to-one in place", async () => {
       await seed(ds, [Card, [{ cartId: 1, note: "kept" }]], [Bill, [{ cartId: 1, note: "kept" }]]);
       await ds.manager.save(Cart, { id: 1, card: { name: "new" }, bill: { name: "new" } });
-      expect([await rows("card", "cartId"), await rows("bill", "cartId")]).to.eql([["1 new kept"], ["1 new kept"]]);
+      expect([await rows("card", "cartId"), await rows("bill", "cartId")]).to.eql([
+        ["1 new kept"],
+        ["1 new kept"],
+      ]);
     });
 
     it("drops a row from the list that the same object was saved with, and takes it back", async () => {
@@ -153,31 +160,51 @@ describeEachDatabase("the rows that a save means", (db) => {
     });
 
     it("takes an object under another owner for another row", async () => {
-      const [from, to] = await ds.manager.find(Cart, { relations: { fees: true }, order: { id: "ASC", fees: { id: "ASC" } } });
+      const [from, to] = await ds.manager.find(Cart, {
+        relations: { fees: true },
+        order: { id: "ASC", fees: { id: "ASC" } },
+      });
       to!.fees.push(from!.fees.pop()!);
       await ds.manager.save([from, to]);
       expect(await rows("fee")).to.eql(["1 old kept", "2 old kept"]);
     });
 
     it("takes ids that arrive as text for the same rows, and writes nothing", async () => {
-      const cart: object = { id: "1", lines: [{ id: "1" }, { id: "2" }], gifts: [{ cartId: "1", id: "1" }, { id: "2" }] };
+      const cart: object = {
+        id: "1",
+        lines: [{ id: "1" }, { id: "2" }],
+        gifts: [{ cartId: "1", id: "1" }, { id: "2" }],
+      };
       const sent = await statementsOf(ds, () => ds.manager.save(Cart, cart));
       expect(sent.filter((sql) => !sql.startsWith("SELECT"))).to.eql([]);
     });
   });
 
   describe("where a UUID is in upper case", () => {
-    const [A, B, ONE] = ["a", "b", "c"].map((digit) => `${digit.repeat(8)}-0000-4000-8000-000000000000`) as [string, string, string];
+    const [A, B, ONE] = ["a", "b", "c"].map((digit) => `${digit.repeat(8)}-0000-4000-8000-000000000000`) as [
+      string,
+      string,
+      string,
+    ];
     const upper = (id: string) => ({ id: id.toUpperCase() });
     const state = async (table: string) =>
-      (await storedRows(ds, table)).map((row) => [row.id, row.folderId.toLowerCase(), row.deletedAt !== null]);
+      (await storedRows(ds, table)).map((row) => [
+        row.id,
+        row.folderId.toLowerCase(),
+        row.deletedAt !== null,
+      ]);
 
     // SQLite holds a UUID as text, which it compares by byte.
     before(function () {
       if (db.isSqlite) this.skip();
     });
     beforeEach(() =>
-      seed(ds, [Folder, [{ id: A }, { id: B }]], [Sheet, [{ id: ONE, folderId: A }]], [Clip, [{ id: ONE, folder: { id: A } }]]),
+      seed(
+        ds,
+        [Folder, [{ id: A }, { id: B }]],
+        [Sheet, [{ id: ONE, folderId: A }]],
+        [Clip, [{ id: ONE, folder: { id: A } }]],
+      ),
     );
 
     it("keeps a listed row", async () => {
@@ -187,8 +214,12 @@ describeEachDatabase("the rows that a save means", (db) => {
 
     for (const saves of ["one save", "two saves"]) {
       it(`moves a row in ${saves}`, async () => {
-        const owners = [{ id: A, sheets: [], clips: [] }, { id: B, sheets: [upper(ONE)], clips: [upper(ONE)] }];
-        for (const some of saves === "one save" ? [owners] : owners) await ds.manager.save(Folder, some as object);
+        const owners = [
+          { id: A, sheets: [], clips: [] },
+          { id: B, sheets: [upper(ONE)], clips: [upper(ONE)] },
+        ];
+        for (const some of saves === "one save" ? [owners] : owners)
+          await ds.manager.save(Folder, some as object);
         expect([await state("sheet"), await state("clip")]).to.eql([[[ONE, B, false]], [[ONE, B, false]]]);
       });
     }
@@ -203,14 +234,18 @@ describeEachDatabase("the rows that a save means", (db) => {
     });
 
     it("drops a row whose own key names the owner that drops it", async () => {
-      const folder = await ds.manager.findOneOrFail(Folder, { where: { id: A }, relations: { sheets: true } });
+      const folder = await ds.manager.findOneOrFail(Folder, {
+        where: { id: A },
+        relations: { sheets: true },
+      });
       folder.sheets.pop()!.folderId = upper(A).id;
       await ds.manager.save(folder);
       expect(await state("sheet")).to.eql([[ONE, A, true]]);
     });
 
     it("brings a removed object up to date", async () => {
-      expect(await ds.manager.remove(Sheet, upper(ONE) as Sheet)).to.have.property("deletedAt").that.is.not.null;
+      expect(await ds.manager.remove(Sheet, upper(ONE) as Sheet)).to.have.property("deletedAt").that.is.not
+        .null;
     });
   });
 
@@ -218,7 +253,10 @@ describeEachDatabase("the rows that a save means", (db) => {
     const keys = async (table: string) =>
       (await storedRows(ds, table)).map((row) => [row.deskId, row.tenantId, row.deletedAt ?? null]);
     const desk = { id: 1, tenantId: 7 };
-    const detached = [[1, 7, null], [null, 7, null]];
+    const detached = [
+      [1, 7, null],
+      [null, 7, null],
+    ];
     beforeEach(() => {
       const two = () => [1, 2].map((id) => ({ id, tenantId: 7, deskId: 1, desk }));
       return seed(ds, [Desk, [{ ...desk }]], [Clerk, two()], [Pen, two()]);

@@ -8,7 +8,8 @@ import { entitiesOf, schemaArbitrary, type Schema } from "./oracle/schema";
 
 const OURS = ["deletedAt", "deleted", "deletionId", "keepsakeLive"];
 
-const tablesOf = (ds: DataSource) => ds.entityMetadatas.filter(({ tableType }) => tableType !== "entity-child");
+const tablesOf = (ds: DataSource) =>
+  ds.entityMetadatas.filter(({ tableType }) => tableType !== "entity-child");
 
 async function contents(ds: DataSource) {
   const all: string[] = [];
@@ -42,10 +43,15 @@ async function removeMarked(ds: DataSource) {
 
 /** A server does not take back the ids of a failed insert. */
 async function rewindIds(ds: DataSource) {
-  for (const { tableName: table } of tablesOf(ds).filter(({ generatedColumns }) => generatedColumns.length > 0)) {
+  for (const { tableName: table } of tablesOf(ds).filter(
+    ({ generatedColumns }) => generatedColumns.length > 0,
+  )) {
     if (ds.options.type === "postgres")
-      await ds.query(`SELECT setval('${table}_id_seq', (SELECT COALESCE(MAX(id), 0) + 1 FROM ${table}), false)`);
-    else if (ds.options.type === "mysql" || ds.options.type === "mariadb") await ds.query(`ALTER TABLE ${table} AUTO_INCREMENT = 1`);
+      await ds.query(
+        `SELECT setval('${table}_id_seq', (SELECT COALESCE(MAX(id), 0) + 1 FROM ${table}), false)`,
+      );
+    else if (ds.options.type === "mysql" || ds.options.type === "mariadb")
+      await ds.query(`ALTER TABLE ${table} AUTO_INCREMENT = 1`);
   }
 }
 
@@ -72,11 +78,16 @@ describeEachDatabase("saves of random objects on random schemas", (db) => {
         for (const ds of [stock, ours]) await rewindIds(ds);
         continue;
       }
-      await ours.manager.save(target, rows, options).catch((error) => expect.fail(`${error.stack}\nfrom ${call}`));
+      await ours.manager
+        .save(target, rows, options)
+        .catch((error) => expect.fail(`${error.stack}\nfrom ${call}`));
       await removeMarked(ours);
       if (maker.hasBareKey) for (const ds of [stock, ours]) await resetVersions(ds);
       const [got, wanted] = [await contents(ours), await contents(stock)];
-      const only = { ours: got.filter((row) => !wanted.includes(row)), stock: wanted.filter((row) => !got.includes(row)) };
+      const only = {
+        ours: got.filter((row) => !wanted.includes(row)),
+        stock: wanted.filter((row) => !got.includes(row)),
+      };
       if (String(got) !== String(wanted)) expect.fail(`The tables differ in ${inspect(only)}\nafter ${call}`);
       compared++;
     }
@@ -89,12 +100,18 @@ describeEachDatabase("saves of random objects on random schemas", (db) => {
       db.enter();
       await compare(schema, tapes)
         .catch((error) => {
-          if (error instanceof Error && !fc.PreconditionFailure.isFailure(error)) error.message += `\nin ${JSON.stringify(schema)}`;
+          if (error instanceof Error && !fc.PreconditionFailure.isFailure(error))
+            error.message += `\nin ${JSON.stringify(schema)}`;
           throw error;
         })
         .finally(() => db.leave());
     });
-    const { failed, errorInstance } = await fc.check(property, { seed, numRuns: runs, endOnFailure: true, unbiased: true });
+    const { failed, errorInstance } = await fc.check(property, {
+      seed,
+      numRuns: runs,
+      endOnFailure: true,
+      unbiased: true,
+    });
     if (failed) throw errorInstance;
     expect(compared, "saves that stock TypeORM accepts").to.be.at.least(runs * 3);
   });

@@ -4,7 +4,8 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { OrmUtils } from "typeorm/util/OrmUtils";
 import type { Entities } from "./schema";
 
-const nested = (path: string, value: unknown): any => path.split(".").reduceRight((inner, name) => ({ [name]: inner }), value);
+const nested = (path: string, value: unknown): any =>
+  path.split(".").reduceRight((inner, name) => ({ [name]: inner }), value);
 
 function put(row: any, path: string, value: unknown) {
   const names = path.split(".");
@@ -58,7 +59,9 @@ export class SaveMaker {
   }
 
   private nameOf(entity: EntityMetadata, row: any) {
-    return entity.tableName + JSON.stringify(entity.primaryColumns.map((column) => column.getEntityValue(row)));
+    return (
+      entity.tableName + JSON.stringify(entity.primaryColumns.map((column) => column.getEntityValue(row)))
+    );
   }
 
   private sorted(entity: EntityMetadata, rows: any[]) {
@@ -71,7 +74,9 @@ export class SaveMaker {
 
   private async load(entity: EntityMetadata, row: any, relations: RelationMetadata[]) {
     const builder = this.ds.manager.createQueryBuilder(entity.target, "e");
-    relations.forEach(({ propertyPath }, index) => builder.leftJoinAndSelect(`e.${propertyPath}`, `r${index}`));
+    relations.forEach(({ propertyPath }, index) =>
+      builder.leftJoinAndSelect(`e.${propertyPath}`, `r${index}`),
+    );
     const loaded = (await builder.whereInIds(entity.getEntityIdMap(row)).getOne())!;
     for (const relation of relations) {
       const value = relation.getEntityValue(loaded);
@@ -86,12 +91,18 @@ export class SaveMaker {
 
   private idOf(entity: EntityMetadata, row: any) {
     const id = {};
-    for (const column of entity.primaryColumns) OrmUtils.mergeDeep(id, nested(column.propertyPath, column.getEntityValue(row)));
+    for (const column of entity.primaryColumns)
+      OrmUtils.mergeDeep(id, nested(column.propertyPath, column.getEntityValue(row)));
     return id;
   }
 
   /** A new, loaded, partial or plain object. `via` is its own relation to the object that holds it. */
-  private async object(declared: EntityMetadata, depth: number, via?: RelationMetadata, given?: any): Promise<any> {
+  private async object(
+    declared: EntityMetadata,
+    depth: number,
+    via?: RelationMetadata,
+    given?: any,
+  ): Promise<any> {
     const free = (await this.rowsOf(declared)).filter((row) => !this.used.has(this.nameOf(declared, row)));
     const stored = given ?? (via || this.pick(3) === 0 ? undefined : this.oneOf(free));
     const entity = stored
@@ -106,10 +117,15 @@ export class SaveMaker {
       const loaded = relations.filter(() => this.pick(2) === 1);
       if (form === "loaded") row = await this.load(declared, stored, loaded);
       else Object.assign(row, this.idOf(entity, stored));
-      if (form === "loaded") for (const relation of loaded) this.listing.add(relation.propertyPath + this.nameOf(declared, stored));
+      if (form === "loaded")
+        for (const relation of loaded)
+          this.listing.add(relation.propertyPath + this.nameOf(declared, stored));
       // TypeORM takes from the owner the parts of the key that point to it.
-      const fromOwner = via?.inverseRelation?.isCascadeUpdate ? via.joinColumns.filter(({ isPrimary }) => isPrimary) : [];
-      if (form !== "loaded" && this.pick(2) === 1) for (const { propertyName } of fromOwner) delete row[propertyName];
+      const fromOwner = via?.inverseRelation?.isCascadeUpdate
+        ? via.joinColumns.filter(({ isPrimary }) => isPrimary)
+        : [];
+      if (form !== "loaded" && this.pick(2) === 1)
+        for (const { propertyName } of fromOwner) delete row[propertyName];
     } else {
       for (const column of entity.primaryColumns.filter((one) => !one.isGenerated && !one.relationMetadata))
         put(row, column.propertyPath, column.type === "varchar" ? `k${this.nextId++}` : this.nextId++);
@@ -147,7 +163,9 @@ export class SaveMaker {
     if (relation.isOneToOne && target) {
       const holders = this.ds.manager.createQueryBuilder(relation.entityMetadata.target, "e");
       for (const [index, { databaseName, referencedColumn }] of joinColumns.entries())
-        holders.andWhere(`${holders.escape(databaseName)} = :key${index}`, { [`key${index}`]: referencedColumn!.getEntityValue(target) });
+        holders.andWhere(`${holders.escape(databaseName)} = :key${index}`, {
+          [`key${index}`]: referencedColumn!.getEntityValue(target),
+        });
       this.takesHeldKey ||= await holders.getExists();
     }
     const how = this.oneOf(["id", "loaded", "object", "null", "columns", "bare"]);
@@ -159,7 +177,8 @@ export class SaveMaker {
       return;
     } else if (how === "columns" && joinColumns.every(({ isVirtual }) => !isVirtual)) {
       delete row[propertyPath];
-      for (const column of joinColumns) row[column.propertyName] = column.referencedColumn!.getEntityValue(target);
+      for (const column of joinColumns)
+        row[column.propertyName] = column.referencedColumn!.getEntityValue(target);
     } else if (how === "bare" && joinColumns.length === 1 && joinColumns[0]!.isVirtual) {
       put(row, propertyPath, joinColumns[0]!.referencedColumn!.getEntityValue(target));
     } else put(row, propertyPath, how === "loaded" ? target : this.idOf(entity, target));
@@ -171,7 +190,9 @@ export class SaveMaker {
     if (stored) this.listing.add(relation.propertyPath + this.nameOf(owner, stored));
     const rows = current.filter(() => this.pick(4) !== 1);
     const names = new Set(current.map((one) => this.nameOf(entity, one)));
-    const other = this.oneOf((await this.rowsOf(entity)).filter((one) => !names.has(this.nameOf(entity, one))));
+    const other = this.oneOf(
+      (await this.rowsOf(entity)).filter((one) => !names.has(this.nameOf(entity, one))),
+    );
     if (other && this.pick(3) === 1) {
       await this.leave(via, other);
       if (!relation.isManyToMany) this.taken.push(via!.propertyPath + this.nameOf(entity, other));
@@ -180,8 +201,14 @@ export class SaveMaker {
 
     const targets = [];
     for (const one of rows) {
-      const isEdited = relation.isCascadeUpdate && depth > 0 && !this.used.has(this.nameOf(entity, one)) && this.pick(2) === 1;
-      targets.push(isEdited ? await this.object(entity, depth - 1, via, one) : this.oneOf([one, this.idOf(entity, one)]));
+      const isEdited =
+        relation.isCascadeUpdate &&
+        depth > 0 &&
+        !this.used.has(this.nameOf(entity, one)) &&
+        this.pick(2) === 1;
+      targets.push(
+        isEdited ? await this.object(entity, depth - 1, via, one) : this.oneOf([one, this.idOf(entity, one)]),
+      );
     }
     for (let count = relation.isCascadeInsert && depth > 0 ? this.pick(3) : 0; count > 0; count--)
       targets.push(await this.object(entity, depth - 1, via));

@@ -76,7 +76,11 @@ export function entitiesOf({ tables, links }: Schema, ours: boolean): Entities {
     options.nullable = !link.identifying && !(link.required && to < from && !embedded);
     if (isMany) options.orphanedRowAction = link.orphans === "owned" ? "delete" : link.orphans;
     // The pack refuses a cascade from a row without a marker to one that has it.
-    if (link.keyProperty && (isSoft(to) || !isSoft(from)) && tables.every((_, at) => isSoft(at) === isSoft(0)))
+    if (
+      link.keyProperty &&
+      (isSoft(to) || !isSoft(from)) &&
+      tables.every((_, at) => isSoft(at) === isSoft(0))
+    )
       options.onDelete = "CASCADE";
     (isMany ? orm.ManyToOne : orm.OneToOne)(() => roots[to], back, options)(holder, name);
     inverse(isMany ? orm.OneToMany : orm.OneToOne);
@@ -89,7 +93,8 @@ export function entitiesOf({ tables, links }: Schema, ours: boolean): Entities {
     orm.JoinColumn(columns)(holder, name);
     for (const { name: property, type } of columns) {
       if (link.identifying) orm.PrimaryColumn(type)(holder, property);
-      else if (link.keyProperty && !embedded) orm.Column(type, { nullable: options.nullable })(holder, property);
+      else if (link.keyProperty && !embedded)
+        orm.Column(type, { nullable: options.nullable })(holder, property);
     }
   };
 
@@ -97,7 +102,9 @@ export function entitiesOf({ tables, links }: Schema, ours: boolean): Entities {
     const { prototype } = roots[index];
     const key = index === 0 && ["beneath", "shared"].includes(table.key) ? "number" : table.key;
     const own: (typeof keys)[number] =
-      key === "shared" ? [] : [[key === "embedded" ? "inner.id" : "id", key === "text" ? "varchar" : "integer"]];
+      key === "shared"
+        ? []
+        : [[key === "embedded" ? "inner.id" : "id", key === "text" ? "varchar" : "integer"]];
     if (key === "pair") own.push(["part", "integer"]);
     for (const [path, type] of own) {
       if (key === "generated") orm.PrimaryGeneratedColumn()(prototype, path);
@@ -109,7 +116,9 @@ export function entitiesOf({ tables, links }: Schema, ours: boolean): Entities {
       const kind = key === "shared" ? "one-to-one" : "many-to-one";
       const like = links[index % links.length]!;
       relate(`owner${index}`, { ...like, kind, from: index, to: index - 1, twoWay: true, identifying: true });
-      own.push(...columnsTo(`owner${index}`, index - 1).map(({ name, type }): (typeof own)[number] => [name, type]));
+      own.push(
+        ...columnsTo(`owner${index}`, index - 1).map(({ name, type }): (typeof own)[number] => [name, type]),
+      );
     }
 
     orm.Entity(`t${index}`)(roots[index]);
