@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import type { Table } from "./model";
 
-// Stored format, version 1 (docs/cascade.md). An id has the shape of a version 8 UUID:
+// Stored format, version 1 (docs/stored-formats.md). An id has the shape of a version 8 UUID:
 // `aaaabbbb-cccc-8rrr-krrr-rrrrrrrrrrrr`. `a`, `b` and `c` each name a table that the deletion started in, so that
 // `undo` looks only there, and `k` tells orphans from the rest. A row's stamp is the id, and at times a suffix.
 
@@ -60,4 +60,18 @@ export function isOrphanSql(stamp: string): string {
 /** The id in a stamp, without its suffix. */
 export function idSql(stamp: string): string {
   return `substr(${stamp}, 1, ${ID_LENGTH})`;
+}
+
+export function suffixSql(stamp: string): string {
+  return `substr(${stamp}, ${ID_LENGTH + 1}, 1)`;
+}
+
+/** That the stamp names the table as one that its deletion started in. */
+export function startsInSql(table: Table, stamp: string): string {
+  const slots = SLOTS.map((slot) => {
+    // A hyphen comes before the last.
+    const start = slot * SLOT_LENGTH + (slot === 2 ? 2 : 1);
+    return `substr(${stamp}, ${start}, ${SLOT_LENGTH}) = '${part(hashOf(table), slot)}'`;
+  });
+  return `(${slots.join(" OR ")})`;
 }

@@ -1,11 +1,20 @@
 import { EventSubscriber } from "typeorm";
-import type { DataSource, EntityManager, EntitySubscriberInterface, QueryRunner, RemoveEvent } from "typeorm";
-import { MappingError } from "../errors";
+import type {
+  DataSource,
+  EntityManager,
+  EntitySubscriberInterface,
+  EntityTarget,
+  ObjectLiteral,
+  QueryRunner,
+  RemoveEvent,
+} from "typeorm";
+import { InvalidValueError, MappingError } from "../errors";
 import { softRowsOf } from "../policy/policy";
-import { rootOf } from "../sql/names";
+import { familyOf } from "../sql/names";
 import type { Session } from "../sql/session";
 import { inherits } from "../typeorm";
-import type { Counts } from "./model";
+import type { ChangedRows } from "./cascade/changed-rows";
+import { reachedFrom, type Table } from "./model";
 
 /** What a subscriber's `afterDeletion` and `afterRestoration` get. They run inside the transaction. */
 export interface DeletionEvent {
@@ -13,38 +22,94 @@ export interface DeletionEvent {
   readonly id: string | null;
   /** The rows changed, by entity name. */
   readonly counts: Readonly<Record<string, number>>;
+  /** The DataSource of the operation. To write, use `manager`. */
   readonly dataSource: DataSource;
+  /** Works in the operation's transaction. */
   readonly manager: EntityManager;
+  /** The connection that holds that transaction. */
   readonly queryRunner: QueryRunner;
+  /**
+   * The primary keys of the entity's rows that this operation changed, in pages. Read them before the hook ends.
+   *
+   * @example
+   * for await (const keys of event.keys(Task)) await index.remove(keys.map(({ id }) => id));
+   */
+  keys<Entity extends ObjectLiteral>(entity: EntityTarget<Entity>): AsyncIterable<Partial<Entity>[]>;
+}
+
+/** What a subscriber's `beforePurge` gets, inside the transaction that is about to remove the rows. */
+export interface PurgeEvent {
+  /** The entity's name. */
+  readonly entity: string;
+  /** The primary keys of its rows, each as `{ id }`. */
+  readonly keys: ObjectLiteral[];
+  /** Works in that transaction. It reads deleted rows with `withDeleted`, as always. */
+  readonly manager: EntityManager;
 }
 
 type Hook = "afterDeletion" | "afterRestoration";
-type Subscriber = EntitySubscriberInterface & Partial<Record<Hook, (event: DeletionEvent) => unknown>>;
+type Subscriber = EntitySubscriberInterface &
+  Partial<Record<Hook, (event: DeletionEvent) => unknown>> & { beforePurge?(event: PurgeEvent): unknown };
 
-/** A subscriber with `listenTo` hears of the deletions that took rows of its entity. */
+/** The subscribers with the hook. One with `listenTo` hears only of what changes rows of its entity. */
+export function hearing(
+  dataSource: DataSource,
+  hook: Hook | "beforePurge",
+  tables: readonly Table[],
+): Subscriber[] {
+  return (dataSource.subscribers as Subscriber[]).filter((subscriber) => {
+    if (!subscriber[hook]) return false;
+    const target = subscriber.listenTo?.() ?? Object;
+    return (
+      target === Object ||
+      tables.some(({ entity }) => familyOf(entity).some((member) => inherits(member.target, target)))
+    );
+  });
+}
+
+/** Whether a subscriber may hear of an operation that starts in these tables. */
+export function isHeard(dataSource: DataSource, hook: Hook, starts: readonly Table[]): boolean {
+  const hasHook = (dataSource.subscribers as Subscriber[]).some((subscriber) => subscriber[hook]);
+  return hasHook && hearing(dataSource, hook, reachedFrom(starts)).length > 0;
+}
+
 export async function announce(
-  { dataSource, runner }: Session,
+  session: Session,
   hook: Hook,
   id: string | null,
-  counts: Counts,
+  changed: ChangedRows,
 ): Promise<void> {
-  if (Object.keys(counts).length === 0) return;
-  for (const subscriber of dataSource.subscribers as Subscriber[]) {
-    if (!subscriber[hook]) continue;
-    const target = subscriber.listenTo?.() ?? Object;
-    const listens =
-      target === Object ||
-      dataSource.entityMetadatas.some(
-        (entity) => inherits(entity.target, target) && rootOf(entity).name in counts,
+  const { dataSource, runner } = session;
+  const { counts, tables } = changed;
+  for (const subscriber of tables.size > 0 ? hearing(dataSource, hook, [...tables]) : []) {
+    let isRunning = true;
+    const requireRunning = (entity: string): void => {
+      if (isRunning) return;
+      throw new InvalidValueError(
+        { entity },
+        `event.keys was read after ${hook} had ended`,
+        "Await it inside the hook",
       );
-    if (listens)
-      await subscriber[hook]({
-        id,
-        counts: { ...counts },
-        dataSource,
-        manager: runner.manager,
-        queryRunner: runner,
-      });
+    };
+    async function* keys<Entity extends ObjectLiteral>(
+      target: EntityTarget<Entity>,
+    ): AsyncGenerator<Partial<Entity>[]> {
+      const entity = dataSource.getMetadata(target);
+      requireRunning(entity.name);
+      for await (const page of changed.keys(entity)) {
+        yield page as Partial<Entity>[];
+        requireRunning(entity.name);
+      }
+    }
+    const event = {
+      id,
+      counts: { ...counts },
+      dataSource,
+      manager: runner.manager,
+      queryRunner: runner,
+      keys,
+    };
+    await session.hook(hook, () => subscriber[hook]!(event)).finally(() => (isRunning = false));
   }
 }
 

@@ -76,6 +76,8 @@ export interface Edge extends ForeignKey {
   /** The parent's relations that list these children. */
   readonly sides: readonly RelationMetadata[];
   readonly action: SoftDeleteAction;
+  /** As the mapping states it, with or without a constraint. */
+  readonly onDelete: string | undefined;
   /** Whether a child that loses this key is deleted. */
   readonly ownsChildren: boolean;
 }
@@ -130,6 +132,16 @@ export function ownershipsOf(table: Table): Pointer[] {
 /** The owned targets that a soft delete of the table takes along. */
 export function softlyOwned(table: Table): Pointer[] {
   return table.owns.filter(({ target }) => target.marker);
+}
+
+/** The tables, and all that a deletion which starts in them can take rows from, or hand rows over in. */
+export function reachedFrom(starts: readonly Table[]): Table[] {
+  const reached = new Set(starts);
+  for (const table of reached) {
+    for (const { child, action } of table.children) if (action !== "KEEP") reached.add(child);
+    for (const { target } of softlyOwned(table)) reached.add(target);
+  }
+  return [...reached];
 }
 
 export function hasDependants(table: Table): boolean {

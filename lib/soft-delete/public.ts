@@ -1,7 +1,7 @@
 export { OnSoftDelete, OrphanRemoval, SoftDelete, UniqueLive } from "./declarations";
 export type { SoftDeleteAction, SoftDeleteOptions } from "./declarations";
 export { SoftDeleteSubscriber } from "./events";
-export type { DeletionEvent } from "./events";
+export type { DeletionEvent, PurgeEvent } from "./events";
 export { IncludeDeleted } from "./include-deleted";
 export { createArchiveTables } from "./purge/archive-tables";
 export type { PurgeOptions } from "./purge/options";

@@ -10,12 +10,15 @@ import type {
   ObjectLiteral,
 } from "typeorm";
 import { InvalidValueError, type Blocker } from "../errors";
-import { unless } from "../sql/names";
+import { currentScope } from "../policy/scope";
+import { writeRulesSql } from "../policy/writable";
+import { allOf, unless } from "../sql/names";
 import { atomically, Session, withRunner } from "../sql/session";
 import { changeWhere, scopedSelection } from "../typeorm";
 import { undoDeletion } from "./cascade/operations";
 import { Preview } from "./cascade/preview";
-import { isDeletionId } from "./deletion-id";
+import { restorableSql } from "./cascade/restorable";
+import { ID_LENGTH, isDeletionId } from "./deletion-id";
 import { liveSql, tableOf, type Table } from "./model";
 import { HardDelete } from "./purge/hard-delete";
 import type { Purged, PurgeOptions } from "./purge/options";
@@ -39,6 +42,14 @@ export interface Restored {
   /** The deletion that was taken back. Null if the rows named none. */
   readonly id: string | null;
   readonly counts: Record<string, number>;
+}
+
+/** A row of `trash(...).list`. */
+export interface Listed<Entity> {
+  /** The deleted row. */
+  readonly row: Entity;
+  /** What `undo` takes. Null if the row names no deletion: restore it by its key. */
+  readonly id: string | null;
 }
 
 export interface DeletionPreview {
@@ -94,7 +105,7 @@ export class Trash {
   ): Promise<DeletionPreview> {
     const { manager } = this;
     const { metadata, table } = this.softEntity(entity);
-    const selection = scopedSelection(metadata, where);
+    const selection = scopedSelection(metadata, where, "remove");
     return withRunner(manager, (runner) =>
       new Preview(new Session(manager.connection, runner)).of(table, selection),
     );
@@ -110,6 +121,40 @@ export class Trash {
       .createQueryBuilder(entity, metadata.name)
       .setFindOptions({ ...options, withDeleted: true });
     return builder.andWhere(unless(liveSql(table, builder.escape(builder.alias)))).getMany();
+  }
+
+  /**
+   * The deleted rows that can be restored on their own, for a trash page: not those that went with a parent or an
+   * owner, or whose parent has been deleted since.
+   *
+   * @example
+   * const [first] = await trash(dataSource).list(Team, { order: { deletedAt: "DESC" }, take: 20 });
+   * if (first?.id) await trash(dataSource).undo(first.id);
+   */
+  async list<Entity extends ObjectLiteral>(
+    entity: EntityTarget<Entity>,
+    options: FindManyOptions<NoInfer<Entity>> = {},
+  ): Promise<Listed<Entity>[]> {
+    const { metadata, table } = this.softEntity(entity);
+    const { stamp } = table;
+    const builder = this.manager
+      .createQueryBuilder(entity, metadata.name)
+      .setFindOptions({ ...options, withDeleted: true });
+    const alias = builder.escape(builder.alias);
+    builder.andWhere(allOf([restorableSql(table, alias), writeRulesSql(metadata, alias, currentScope())])!);
+    if (!stamp) return (await builder.getMany()).map((row) => ({ row, id: null }));
+
+    const { propertyPath } = stamp;
+    const { select } = options as { select?: ObjectLiteral | string[] };
+    const isAsked = Array.isArray(select)
+      ? select.includes(propertyPath)
+      : (select ?? { [propertyPath]: stamp.isSelect })[propertyPath] === true;
+    if (!isAsked) builder.addSelect(`${builder.alias}.${propertyPath}`);
+    return (await builder.getMany()).map((row) => {
+      const id = (row[propertyPath] as string | null | undefined)?.slice(0, ID_LENGTH);
+      if (!isAsked) delete row[propertyPath];
+      return { row, id: isDeletionId(id) ? id : null };
+    });
   }
 
   /**

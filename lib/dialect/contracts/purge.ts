@@ -38,6 +38,8 @@ export interface PurgeDialect {
   keysTo(query: Query, names: readonly string[]): Promise<KeyPart[]>;
   /** Empty if there is no such table. */
   columnsOf(query: Query, table: TableName): Promise<StoredColumn[]>;
+  /** The type of a primary key that fills itself, if the server demands a key and the table has none. */
+  missingKey?(query: Query, table: TableName): Promise<string | undefined>;
   /** Runs DELETEs whose rows hold NOT NULL keys to each other, and to which no other row holds a key. */
   deleteTogether(query: Query, statements: readonly string[]): Promise<void>;
 }

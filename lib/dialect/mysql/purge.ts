@@ -34,12 +34,26 @@ export const purge: PurgeDialect = {
     }));
   },
 
+  async missingKey(query, { namespace, name }) {
+    const settings = await query<{ Value: unknown }>(
+      "SHOW VARIABLES WHERE Variable_name IN ('sql_require_primary_key', 'innodb_force_primary_key')",
+    );
+    if (!settings.some(({ Value }) => String(Value) === "ON")) return undefined;
+    const keys = await query(
+      `SELECT 1 FROM information_schema.COLUMNS
+       WHERE TABLE_SCHEMA = ${namespace ? ":namespace" : "DATABASE()"} AND TABLE_NAME = :name AND COLUMN_KEY = 'PRI'`,
+      { namespace, name },
+    );
+    return keys.length > 0 ? undefined : "bigint NOT NULL AUTO_INCREMENT PRIMARY KEY";
+  },
+
   // InnoDB checks each row as it goes, and cannot defer.
   async deleteTogether(query, statements) {
     const [before] = await query<{ checks: unknown }>("SELECT @@SESSION.foreign_key_checks AS checks");
     await query("SET SESSION foreign_key_checks = 0");
     try {
-      for (const statement of statements) await query(statement);
+      // With a limit, `sql_safe_updates` accepts any plan.
+      for (const statement of statements) await query(`${statement} LIMIT ${Number.MAX_SAFE_INTEGER}`);
     } finally {
       await query(`SET SESSION foreign_key_checks = ${Number(before!.checks) === 0 ? 0 : 1}`);
     }

@@ -7,6 +7,7 @@ import { isUnique, noFellowSql } from "../edges";
 import { isGuarded, isOwnership, liveSql, ownershipsOf, type Edge, type Pointer, type Table } from "../model";
 import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql, type Claims } from "./claims";
 import { CHILD, joinedTo, keySql, PARENT, pointerFrom, restampSql, SOURCE, unsharedSql } from "./sql";
+import { updateJoined, updateRows } from "./writes";
 
 // What a restore does about rows whose other parent stays deleted.
 
@@ -53,12 +54,14 @@ export async function handOver(session: Session, claims: Claims, tables: readonl
     const former = formerStampSql(table, CHILD);
     const value = claims.givenUpSql(stamp ? `COALESCE(${stamp}, ${former})` : former);
     const select = `SELECT DISTINCT ${keyColumns(entity.primaryColumns, CHILD)}, ${value} AS keepsake_stamp FROM ${from}`;
-    return session.change(
-      session.dialect.joinedUpdate(
-        joinedTo(entity, entity.primaryColumns, select, true),
-        restampSql(table, `${SOURCE}.keepsake_stamp`),
-        unless(liveSql(table, ownName(entity))),
-      ),
+    const read = `${SOURCE}.keepsake_stamp`;
+    const write = joinedTo(entity, entity.primaryColumns, select, true);
+    return updateJoined(
+      session,
+      write,
+      restampSql(table, read),
+      unless(liveSql(table, ownName(entity))),
+      read,
     );
   };
 
@@ -95,8 +98,7 @@ export async function handOver(session: Session, claims: Claims, tables: readonl
   }
   for (const table of tables) {
     const alias = ownName(table.entity);
-    await session.change(
-      `UPDATE ${tableSql(table.entity)} SET ${restampSql(table, formerStampSql(table, alias))} WHERE ${claims.givenUp(table)(alias)}`,
-    );
+    const rows = { conditions: [claims.givenUp(table)(alias)] };
+    await updateRows(session, table.entity, rows, restampSql(table, formerStampSql(table, alias)));
   }
 }

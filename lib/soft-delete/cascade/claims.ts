@@ -10,19 +10,27 @@ import type { Table } from "../model";
 export const REASONS = { asked: "1", beneath: "2", owned: "3" } as const;
 export type Reason = keyof typeof REASONS;
 
-/** No deletion id starts with either. */
+/** No deletion id starts with one of these. */
 const CLAIMED = "z";
 const GIVEN_UP = "y";
+const RESTORED = "x";
 const RESTORE_DIGITS = 12;
 const WAVE_DIGITS = 7;
 const PREFIX_LENGTH = CLAIMED.length + RESTORE_DIGITS + 1 + WAVE_DIGITS + 1;
+
+const digits = (): string => String(randomInt(10 ** RESTORE_DIGITS)).padStart(RESTORE_DIGITS, "0");
+
+/** What the rows of one restore have for a stamp while its subscribers run. */
+export function newRestoredStamp(): string {
+  return RESTORED + digits();
+}
 
 /**
  * A restore keeps its working set in the database: it puts a prefix before the stamp of each row that it means to bring
  * back. The prefix never outlives the transaction. It is all digits, so that a range finds it in any collation.
  */
 export class Claims {
-  private readonly own = CLAIMED + String(randomInt(10 ** RESTORE_DIGITS)).padStart(RESTORE_DIGITS, "0");
+  private readonly own = CLAIMED + digits();
   private waves = 0;
 
   constructor(private readonly dialect: RowDialect) {}

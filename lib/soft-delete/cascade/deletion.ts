@@ -1,4 +1,3 @@
-import type { JoinedWrite } from "../../dialect/contracts/rows";
 import { RestrictedDeleteError, type Blocker } from "../../errors";
 import { bind, bindAll } from "../../sql/bind";
 import { chunks, keyColumns, keyConditions, type Condition } from "../../sql/keys";
@@ -6,12 +5,14 @@ import { allOf, columnSql, ownName, tableSql } from "../../sql/names";
 import { fitsUpdate, lockKeys, narrowed, updateSelected, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { isUnique, vacatedSql } from "../edges";
-import { addCount, hasDependants, liveSql, softlyOwned } from "../model";
+import { hasDependants, liveSql, softlyOwned } from "../model";
 import type { Counts, DeletionTime, Table } from "../model";
+import { ChangedRows } from "./changed-rows";
 import { isFirstSql, lockFellows } from "./fellows";
-import { mayTakeSql } from "./owned";
+import { mayTakeAlongSql, readOnlySql, requireWritable } from "./owned";
 import { PhysicalRemoval } from "./physical";
 import { beneath, CHILD, joinedTo, keySql, markSql, PARENT, pointedTo, restampSql, unsharedSql } from "./sql";
+import { updateJoined, updateRows, type Joined } from "./writes";
 
 /** Rows that are marked, and whose children are not yet. */
 interface Wave {
@@ -35,8 +36,10 @@ const cascadesDown = (table: Table): boolean => table.children.some(({ action })
  * that holds the parent's share lock has committed its child by then.
  */
 export class Deletion {
-  readonly counts: Counts = {};
+  readonly changed: ChangedRows;
   private readonly waves: Wave[] = [];
+  /** The tables with rows that were taken through a key. */
+  private readonly reached = new Set<Table>();
   private readonly taken = new Map<Table, Taken>();
 
   constructor(
@@ -44,7 +47,14 @@ export class Deletion {
     readonly id: string,
     private readonly time: DeletionTime,
     private readonly actor: string | undefined,
-  ) {}
+    isHeard = false,
+  ) {
+    this.changed = new ChangedRows(session, id, isHeard);
+  }
+
+  get counts(): Counts {
+    return this.changed.counts;
+  }
 
   /** Marks the live rows among the selected, and gives their number. */
   async take(table: Table, selection: Selection): Promise<number> {
@@ -55,15 +65,16 @@ export class Deletion {
     if (!this.needsKeys(table) && fitsUpdate(session, live))
       return this.mark(table, (set) => updateSelected(session, entity, live, set));
 
-    const keys = keyConditions(entity.primaryColumns, await lockKeys(session, entity, live));
+    const found = await (table.stamp ? lockKeys(session, entity, live) : this.changed.lock(table, live));
+    const keys = keyConditions(entity.primaryColumns, found);
     const locked = { conditions: keys.map((rows) => rows(alias)) };
-    return this.mark(table, (set) => updateSelected(session, entity, locked, set), keys);
+    return this.mark(table, (set) => updateRows(session, entity, locked, set), keys);
   }
 
   /** Marks those of the rows that no live row points to. */
   async takeUnshared(table: Table, candidates: Condition): Promise<number> {
     const { session } = this;
-    const rows: Condition = (alias) => `${candidates(alias)} AND ${mayTakeSql(table, alias)}`;
+    const rows: Condition = (alias) => `${candidates(alias)} AND ${mayTakeAlongSql(table, alias, this.id)}`;
     const { entity } = table;
     const from = `${tableSql(entity)} ${PARENT}`;
     // Of two deletions that each take one of the last two owners, the second waits here, and then sees the first.
@@ -85,13 +96,21 @@ export class Deletion {
     do await this.cascade();
     while ((await this.takeOwned()) > 0);
     await this.settleStamps();
+    for (const table of this.reached) await requireWritable(this.session, table, () => this.rowsOf(table));
 
-    const removal = new PhysicalRemoval(this.session, this.counts);
+    const removal = new PhysicalRemoval(this.session, this.changed);
     for (const table of this.taken.keys())
       for (const rows of this.rowsOf(table)) await removal.beneath(table, rows);
     // Last, since a row that the deletion takes itself does not block it.
     const [first, ...others] = await this.blockers();
     if (first) throw new RestrictedDeleteError(first, ...others);
+  }
+
+  /** For `repair`: marks what cascades from rows that are deleted already, and nothing else. */
+  async resume(table: Table, rows: Condition): Promise<void> {
+    this.waves.push({ table, rows });
+    await this.cascade();
+    await this.settleStamps();
   }
 
   private async cascade(): Promise<void> {
@@ -115,16 +134,23 @@ export class Deletion {
     return marked;
   }
 
-  private takeJoined(table: Table, write: JoinedWrite): Promise<number> {
-    if (this.needsKeys(table)) return this.take(table, { conditions: [write.membership] });
-    const { session } = this;
-    return this.mark(table, (set) =>
-      session.change(session.dialect.joinedUpdate(write, set, liveSql(table, ownName(table.entity)))),
-    );
+  private async takeJoined(table: Table, write: Joined): Promise<number> {
+    const live = liveSql(table, ownName(table.entity));
+    const marked = await (this.needsKeys(table)
+      ? this.take(table, { conditions: [write.membership] })
+      : this.mark(table, (set) => updateJoined(this.session, write, set, live)));
+    if (marked > 0) this.reached.add(table);
+    return marked;
   }
 
+  /** Whether the rows must be found again, and have no stamp to be found by. */
   private needsKeys(table: Table): boolean {
-    return !table.stamp && hasDependants(table);
+    if (table.stamp) return false;
+    return (
+      hasDependants(table) ||
+      this.changed.isHeard ||
+      (this.taken.size > 0 && readOnlySql(table, CHILD) !== undefined)
+    );
   }
 
   private async mark(
@@ -139,9 +165,9 @@ export class Deletion {
     };
     this.taken.set(table, taken);
     if (!table.stamp) {
-      if (hasDependants(table)) taken.keys.push(...keys);
+      taken.keys.push(...keys);
       if (cascadesDown(table)) this.waves.push(...keys.map((rows) => ({ table, rows })));
-      return addCount(this.counts, table, await update(taken.set));
+      return this.changed.count(table, await update(taken.set));
     }
 
     // A table that is reached again gets a stamp of the wave's own, so that no row is gone through twice.
@@ -154,7 +180,7 @@ export class Deletion {
     taken.stamps.add(stamp);
     if (!waiting && cascadesDown(table))
       this.waves.push({ table, stamp, rows: (alias) => `${columnSql(column, alias)} = ${bind(stamp)}` });
-    return addCount(this.counts, table, marked);
+    return this.changed.count(table, marked);
   }
 
   private rowsOf(table: Table): Condition[] {
@@ -172,9 +198,8 @@ export class Deletion {
       if (stamps.size < 2) continue;
       stamps.delete(this.id);
       for (const rows of this.rowsOf(table)) {
-        await this.session.change(
-          `UPDATE ${tableSql(table.entity)} SET ${restampSql(table, bind(this.id))} WHERE ${rows(ownName(table.entity))}`,
-        );
+        const selection = { conditions: [rows(ownName(table.entity))] };
+        await updateRows(this.session, table.entity, selection, restampSql(table, bind(this.id)));
       }
       stamps.clear();
       stamps.add(this.id);

@@ -1,16 +1,16 @@
-import type { JoinedWrite, RowDialect } from "../../dialect/contracts/rows";
+import type { RowDialect } from "../../dialect/contracts/rows";
 import { keyColumns, type Condition } from "../../sql/keys";
 import { columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { idSql, WAITS } from "../deletion-id";
 import { liveSql, type Edge, type Pointer, type Table } from "../model";
 import { formerIdSql, formerStampSql } from "./claims";
-import { mayTakeSql } from "./owned";
 import { joinedTo, PARENT, pointerFrom, SOURCE } from "./sql";
+import type { Joined } from "./writes";
 
 /** Deleted rows that come back with some claimed rows. */
 export interface Followers {
   readonly table: Table;
-  readonly write: JoinedWrite;
+  readonly write: Joined;
   /** The condition on those that are not claimed yet. */
   readonly where: string;
   /** The same, on the stamp that a claimed one had. */
@@ -23,7 +23,7 @@ const ofSameDeletion = (stamp: string): string => `${idSql(stamp)} = ${FORMER_ID
 
 export const deletedSql = (table: Table): string => unless(liveSql(table, ownName(table.entity)));
 
-function followers(table: Table, write: JoinedWrite, follows: (stamp: string) => string): Followers {
+function followers(table: Table, write: Joined, follows: (stamp: string) => string): Followers {
   const alias = ownName(table.entity);
   return {
     table,
@@ -49,6 +49,5 @@ export function targetsOf(pointer: Pointer, rows: Condition): Followers {
   const { source, target, key } = pointer;
   const { from, holder } = pointerFrom(pointer, PARENT);
   const select = `SELECT DISTINCT ${keyColumns(key.columns, holder)}, ${formerIdSql(source, PARENT)} AS keepsake_id FROM ${from} WHERE ${rows(PARENT)}`;
-  const all = followers(target, joinedTo(target.entity, key.referenced, select, true), ofSameDeletion);
-  return { ...all, where: `${all.where} AND ${mayTakeSql(target, ownName(target.entity))}` };
+  return followers(target, joinedTo(target.entity, key.referenced, select, true), ofSameDeletion);
 }

@@ -3,14 +3,18 @@ import type { Outcome, RemoveOptions, Roots } from "../../policy/policy";
 import { bind } from "../../sql/bind";
 import { stored, type Condition } from "../../sql/keys";
 import { columnSql } from "../../sql/names";
-import { updateSelected } from "../../sql/selection";
+import { keySelection, updateSelected } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { newDeletionId } from "../deletion-id";
-import { announce } from "../events";
-import { inLockOrder, tableOf, type DeletionTime, type Table } from "../model";
+import { announce, isHeard } from "../events";
+import { inLockOrder, softTables, tableOf, type DeletionTime, type Table } from "../model";
+import { ChangedRows } from "./changed-rows";
+import { newRestoredStamp } from "./claims";
 import { Deletion } from "./deletion";
 import { Restoration } from "./restoration";
+import { restampSql } from "./sql";
 import { leftBehind, remainderOf, startsOf } from "./undo";
+import { updateRows } from "./writes";
 
 function sorted(roots: readonly Roots[]): (Roots & { table: Table })[] {
   return roots
@@ -25,6 +29,7 @@ function begin(session: Session, starts: readonly Table[], orphans: boolean, tim
     newDeletionId(starts, orphans),
     (time as DeletionTime | undefined) ?? settings.now(),
     settings.actor(),
+    isHeard(session.dataSource, "afterDeletion", starts),
   );
 }
 
@@ -47,7 +52,7 @@ export async function deleteRows(
   await options.meanwhile?.();
   await deletion.complete();
   await options.then?.(affected);
-  await announce(session, "afterDeletion", deletion.id, deletion.counts);
+  await announce(session, "afterDeletion", deletion.id, deletion.changed);
   return { id: deletion.id, counts: deletion.counts, affected };
 }
 
@@ -60,7 +65,30 @@ export async function deleteUnshared(
   const deletion = begin(session, [table], true);
   for (const rows of candidates) await deletion.takeUnshared(table, rows);
   await deletion.complete();
-  await announce(session, "afterDeletion", deletion.id, deletion.counts);
+  await announce(session, "afterDeletion", deletion.id, deletion.changed);
+}
+
+function changesOfRestore(session: Session, starts: readonly Table[]): ChangedRows {
+  return new ChangedRows(
+    session,
+    newRestoredStamp(),
+    isHeard(session.dataSource, "afterRestoration", starts),
+  );
+}
+
+/** Subscribers find the restored rows by a stamp, which goes when they are through. */
+async function announceRestore(session: Session, id: string | null, changed: ChangedRows): Promise<void> {
+  await announce(session, "afterRestoration", id, changed);
+  for (const table of changed.isHeard ? changed.tables : []) {
+    const { entity, stamp } = table;
+    if (stamp)
+      await updateRows(
+        session,
+        entity,
+        keySelection(entity, [[changed.stamp]], [stamp]),
+        restampSql(table, "NULL"),
+      );
+  }
 }
 
 export async function restoreRows(
@@ -69,7 +97,11 @@ export async function restoreRows(
   options: Pick<RemoveOptions, "then"> = {},
 ): Promise<Outcome> {
   const roots = sorted(given);
-  const restoration = new Restoration(session);
+  const changed = changesOfRestore(
+    session,
+    roots.map(({ table }) => table),
+  );
+  const restoration = new Restoration(session, changed, true);
   let affected = 0;
   for (const { table, selection } of roots) affected += await restoration.ask(table, selection);
   await restoration.complete();
@@ -86,12 +118,13 @@ export async function restoreRows(
     );
   }
   await options.then?.(affected);
-  await announce(session, "afterRestoration", restoration.id, restoration.counts);
-  return { id: restoration.id, counts: restoration.counts, affected };
+  await announceRestore(session, restoration.id, changed);
+  return { id: restoration.id, counts: changed.counts, affected };
 }
 
 export async function undoDeletion(session: Session, id: string): Promise<Outcome> {
-  const restoration = new Restoration(session);
+  const changed = changesOfRestore(session, softTables(session.dataSource));
+  const restoration = new Restoration(session, changed);
   const starts = await startsOf(session, id);
   const asked: number[] = [];
   for (const [table, selection] of starts) asked.push(await restoration.ask(table, selection));
@@ -100,17 +133,16 @@ export async function undoDeletion(session: Session, id: string): Promise<Outcom
   await restoration.keepTopmostAsked();
   await restoration.complete();
 
-  const { counts } = restoration;
-  const isFirstFind = Object.keys(counts).length === 0;
+  const isFirstFind = changed.tables.size === 0;
   const isNamedRight = starts.length > 0 && !asked.includes(0);
   const named = starts.map(([table]) => table);
-  const rest = new Restoration(session, counts);
+  const rest = new Restoration(session, changed);
   for (const [table, selection] of await remainderOf(session, id, named, { isNamedRight, isFirstFind }))
     await rest.ask(table, selection, isFirstFind ? "asked" : "beneath");
   await rest.requireAllStarts();
   await rest.keepTopmostAsked();
   await rest.complete();
 
-  await announce(session, "afterRestoration", id, counts);
-  return { id, counts, affected: asked.reduce((sum, rows) => sum + rows, 0) };
+  await announceRestore(session, id, changed);
+  return { id, counts: changed.counts, affected: asked.reduce((sum, rows) => sum + rows, 0) };
 }

@@ -1,10 +1,14 @@
 import { keyConditions, keyText, type Condition, type Key } from "../../sql/keys";
-import { columnSql, ownName, tableSql } from "../../sql/names";
-import { keySelection, lockKeys, updateSelected } from "../../sql/selection";
+import { columnSql, ownName } from "../../sql/names";
+import { keySelection, lockKeys } from "../../sql/selection";
 import type { Session } from "../../sql/session";
-import { addCount, type Counts, type Edge, type Table } from "../model";
+import type { Edge, Table } from "../model";
+import type { ChangedRows } from "./changed-rows";
 import { lockFellows } from "./fellows";
+import { requireWritable } from "./owned";
 import { beneath, linksOf } from "./sql";
+import { sparingUnseen } from "./unseen";
+import { deleteJoined, removeRows, updateRows } from "./writes";
 
 const removesChildren = (table: Table): boolean => table.children.some(({ action }) => action === "DELETE");
 
@@ -16,7 +20,7 @@ export class PhysicalRemoval {
 
   constructor(
     private readonly session: Session,
-    private readonly counts: Counts = {},
+    private readonly changed?: ChangedRows,
   ) {}
 
   /** Removes the children that `DELETE` relations give these rows. */
@@ -27,7 +31,8 @@ export class PhysicalRemoval {
       const { child } = edge;
       await lockFellows(session, edge, rows);
       const children = beneath(edge, table, rows);
-      if (removesChildren(child) || child.junctions.length > 0) {
+      await requireWritable(session, child, () => [() => children.membership]);
+      if (removesChildren(child) || child.junctions.length > 0 || this.changed?.isHeard) {
         const keys = await lockKeys(session, child.entity, { conditions: [children.membership] });
         await this.unlink(
           edge,
@@ -35,7 +40,9 @@ export class PhysicalRemoval {
         );
         await this.rows(child, keys);
       } else {
-        addCount(this.counts, child, await session.change(session.dialect.joinedDelete(children)));
+        const doomed = [{ entity: child.entity, where: children.membership }];
+        const removed = await sparingUnseen(session, doomed, true, () => deleteJoined(session, children));
+        this.changed?.count(child, removed);
       }
     }
   }
@@ -46,17 +53,17 @@ export class PhysicalRemoval {
     const fresh = keys.filter((key) => seen.size < seen.add(nameOf(table, key)).size);
     for (const rows of keyConditions(entity.primaryColumns, fresh)) {
       await this.beneath(table, rows);
-      for (const key of table.junctions)
-        await session.change(session.dialect.joinedDelete(linksOf(key, table, rows)));
-      await session.change(`DELETE FROM ${tableSql(entity)} WHERE ${rows(ownName(entity))}`);
+      for (const key of table.junctions) await deleteJoined(session, linksOf(key, table, rows));
+      const where = rows(ownName(entity));
+      if (this.changed?.isHeard) await this.changed.lock(table, { conditions: [where] });
+      await removeRows(session, entity, where);
     }
-    addCount(this.counts, table, fresh.length);
+    this.changed?.count(table, fresh.length);
   }
 
   /** These children are to go with or after their parents, so their keys must not hold the parents back. */
   private async unlink({ holder, columns }: Edge, keys: readonly Key[]): Promise<void> {
     const set = columns.filter(({ isNullable }) => isNullable).map((column) => `${columnSql(column)} = NULL`);
-    if (set.length > 0)
-      await updateSelected(this.session, holder, keySelection(holder, keys), set.join(", "));
+    if (set.length > 0) await updateRows(this.session, holder, keySelection(holder, keys), set.join(", "));
   }
 }

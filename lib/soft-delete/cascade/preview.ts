@@ -5,7 +5,7 @@ import { narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { FELLOW, fellowSql, isUnique } from "../edges";
 import { addCount, liveSql, softlyOwned, type Counts, type Edge, type Pointer, type Table } from "../model";
-import { mayTakeSql } from "./owned";
+import { mayTakeSql, requireWritable } from "./owned";
 import { beneath, CHILD, keySql, PARENT, pointedTo, pointerFrom } from "./sql";
 
 /** Rows of several tables, by their primary keys. */
@@ -44,7 +44,21 @@ export class Preview {
     while ((await this.followOwned()) > 0);
     for (const [child, keys] of await this.childrenOfMarked("DELETE", false))
       await this.follow(this.removed, "DELETE", child.child, keys);
+    for (const set of [this.marked, this.removed])
+      for (const reached of set.tables.keys())
+        await requireWritable(this.session, reached, () => set.rowsOf(reached), "");
+    return this.result();
+  }
 
+  /** As `Deletion.resume`. The counts include the rows given. */
+  async resuming(
+    deleted: ReadonlyMap<Table, readonly Key[]>,
+  ): Promise<{ counts: Counts; blockers: Blocker[] }> {
+    for (const [table, keys] of deleted) await this.follow(this.marked, "CASCADE", table, keys);
+    return this.result();
+  }
+
+  private async result(): Promise<{ counts: Counts; blockers: Blocker[] }> {
     const blockers = (await this.childrenOfMarked("RESTRICT", true)).flatMap(
       ([{ child, holder, property }, keys]) => {
         const count = keys.filter(

@@ -1,18 +1,21 @@
 import { flag } from "../../dialect/contracts/rows";
 import { RestoreConflictError } from "../../errors";
+import { bind } from "../../sql/bind";
 import { keyConditions, type Condition } from "../../sql/keys";
 import { ownName, tableSql } from "../../sql/names";
 import { fitsUpdate, keySelection, lockKeys, narrowed, updateSelected } from "../../sql/selection";
 import type { Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { PARTLY_PURGED, SIBLING_PURGED } from "../deletion-id";
-import { addCount, hasDependants, isGuarded, isOwnership, ownershipsOf, softlyOwned } from "../model";
-import type { Counts, Edge, Table } from "../model";
+import { hasDependants, isGuarded, isOwnership, ownershipsOf, softlyOwned } from "../model";
+import type { Edge, Table } from "../model";
 import { handOver, isBlocked, parentDeleted } from "./blocked";
+import type { ChangedRows } from "./changed-rows";
 import { Claims, formerIdSql, formerStampSql, formerSuffixSql, unclaimedSql, type Reason } from "./claims";
 import { explainingConflict } from "./conflict";
 import { childrenOf, deletedSql, targetsOf, type Followers } from "./followers";
 import { PARENT, restampSql, unmarkSql } from "./sql";
+import { updateJoined, updateRows } from "./writes";
 
 interface Wave {
   readonly table: Table;
@@ -40,7 +43,9 @@ export class Restoration {
 
   constructor(
     private readonly session: Session,
-    readonly counts: Counts = {},
+    private readonly changed: ChangedRows,
+    /** Whether the selections are the caller's own. */
+    private readonly byCriteria = false,
   ) {
     this.claims = new Claims(session.dialect);
   }
@@ -50,15 +55,18 @@ export class Restoration {
     const { session } = this;
     const { entity } = table;
     let rows = narrowed(selection, `${deletedSql(table)} AND ${unclaimedSql(table, ownName(entity))}`);
-    if (!fitsUpdate(session, rows) || (!table.stamp && table.parents.some(isGuarded))) {
-      const keys = await lockKeys(session, entity, rows);
+    const byKeys =
+      !fitsUpdate(session, rows) || (!table.stamp && (table.parents.some(isGuarded) || this.changed.isHeard));
+    if (byKeys) {
+      const keys = await (table.stamp ? lockKeys(session, entity, rows) : this.changed.lock(table, rows));
       rows = keySelection(entity, keys);
       if (!table.stamp)
         this.unstamped.push(
           ...keyConditions(entity.primaryColumns, keys).map((some) => ({ table, rows: some })),
         );
     }
-    const update = (set: string): Promise<number> => updateSelected(session, entity, rows, set);
+    const send = this.byCriteria && !byKeys ? updateSelected : updateRows;
+    const update = (set: string): Promise<number> => send(session, entity, rows, set);
     return table.stamp ? this.claim(table, reason, undefined, update) : this.unmark(table, update);
   }
 
@@ -82,12 +90,11 @@ export class Restoration {
     const starts = new Set(this.claimed.keys());
     await this.claimFollowers();
     const follow = (reason: Reason, { table, write, whereClaimed }: Followers): Promise<number> =>
-      session.change(
-        session.dialect.joinedUpdate(
-          write,
-          restampSql(table, claims.reclaimedSql(table, reason)),
-          `${claims.rows(table, "asked")(ownName(table.entity))} AND ${whereClaimed}`,
-        ),
+      updateJoined(
+        session,
+        write,
+        restampSql(table, claims.reclaimedSql(table, reason)),
+        `${claims.rows(table, "asked")(ownName(table.entity))} AND ${whereClaimed}`,
       );
     for (const table of starts) {
       for (const edge of table.parents) {
@@ -110,18 +117,15 @@ export class Restoration {
 
     for (const edge of this.leafEdges) {
       const { table, write, where } = this.beneath(edge, claims.rows(edge.parent));
-      await this.unmark(table, (set) => session.change(session.dialect.joinedUpdate(write, set, where)));
+      await this.unmark(table, (set) => updateJoined(session, write, set, where));
     }
     for (const table of this.claimed.keys()) {
-      await this.unmark(table, (set) =>
-        session.change(
-          `UPDATE ${tableSql(table.entity)} SET ${set} WHERE ${claims.rows(table)(ownName(table.entity))}`,
-        ),
-      );
+      const rows = { conditions: [claims.rows(table)(ownName(table.entity))] };
+      await this.unmark(table, (set) => updateRows(session, table.entity, rows, set));
     }
     for (const { table, rows } of this.unstamped) await this.requireLiveParents(table, rows);
     // In a cycle no row is topmost, so `undo` may have given them all up.
-    if (blocking && Object.keys(this.counts).length === 0) throw parentDeleted(blocking);
+    if (blocking && this.changed.tables.size === 0) throw parentDeleted(blocking);
   }
 
   private async claimFollowers(): Promise<void> {
@@ -159,7 +163,7 @@ export class Restoration {
       table,
       "beneath",
       edge,
-      (set) => this.session.change(this.session.dialect.joinedUpdate(write, set, where)),
+      (set) => updateJoined(this.session, write, set, where),
       formerStampSql(table, alias),
     );
   }
@@ -169,9 +173,7 @@ export class Restoration {
     via: Edge | undefined,
     { table, write, where }: Followers,
   ): Promise<number> {
-    return this.claim(table, reason, via, (set) =>
-      this.session.change(this.session.dialect.joinedUpdate(write, set, where)),
-    );
+    return this.claim(table, reason, via, (set) => updateJoined(this.session, write, set, where));
   }
 
   private async claim(
@@ -190,11 +192,9 @@ export class Restoration {
   }
 
   private async unmark(table: Table, update: (set: string) => Promise<number>): Promise<number> {
-    return addCount(
-      this.counts,
-      table,
-      await explainingConflict(this.session, table, () => update(unmarkSql(table))),
-    );
+    const { session, changed } = this;
+    const set = unmarkSql(table, changed.isHeard ? bind(changed.stamp) : undefined);
+    return changed.count(table, await explainingConflict(session, table, () => update(set)));
   }
 
   private async readStamps(): Promise<void> {

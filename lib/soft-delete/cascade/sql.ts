@@ -1,13 +1,13 @@
 // SQL for one step along an edge.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import type { JoinedWrite } from "../../dialect/contracts/rows";
 import { bind } from "../../sql/bind";
 import { keyColumns, keyName, stored, type Condition } from "../../sql/keys";
 import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { assignmentsSql } from "../../typeorm";
 import { holdsSql, isUnique, keySql, noFellowSql, targetsSql } from "../edges";
 import { liveSql, type DeletionTime, type ForeignKey, type Pointer, type Table } from "../model";
+import type { Joined } from "./writes";
 
 export const PARENT = "keepsake_parent";
 export const CHILD = "keepsake_child";
@@ -27,11 +27,12 @@ export function joinedTo(
   columns: readonly ColumnMetadata[],
   select: string,
   indexed: boolean,
-): JoinedWrite {
+): Joined {
   const alias = ownName(entity);
   const source = `(${select}) ${SOURCE}`;
   const keys = columns.map((_, index) => `${SOURCE}.${keyName(index)}`);
   return {
+    entity,
     table: tableSql(entity),
     source,
     on: columns.map((column, index) => `${columnSql(column, alias)} = ${keys[index]}`).join(" AND "),
@@ -48,7 +49,7 @@ export function beneath(
   parent: Table,
   rows: Condition,
   remains: Condition = (alias) => liveSql(parent, alias),
-): JoinedWrite {
+): Joined {
   const isLast = noFellowSql(key, PARENT, (fellow) => `${remains(fellow)} AND ${unless(rows(fellow))}`);
   const where = allOf([rows(PARENT), targetsSql(key, PARENT), isLast])!;
   // DISTINCT also makes MySQL read the subquery before it writes.
@@ -56,12 +57,12 @@ export function beneath(
   const write = joinedTo(key.holder, key.columns, select, key.constrained);
   const holds = holdsSql(key, ownName(key.holder));
   return holds
-    ? { ...write, on: `${write.on} AND ${holds}`, membership: `${write.membership} AND ${holds}` }
+    ? { ...write, holds, on: `${write.on} AND ${holds}`, membership: `${write.membership} AND ${holds}` }
     : write;
 }
 
 /** The link rows that go with the rows. A link may be that of any other row with the same value, even a deleted one. */
-export function linksOf(key: ForeignKey, table: Table, rows: Condition): JoinedWrite {
+export function linksOf(key: ForeignKey, table: Table, rows: Condition): Joined {
   return beneath(key, table, rows, () => "1 = 1");
 }
 
@@ -121,8 +122,8 @@ export function markSql(table: Table, time: DeletionTime, actor: string | undefi
   ].join(", ");
 }
 
-export function unmarkSql(table: Table): string {
-  const stamp = table.stamp ? [`${columnSql(table.stamp)} = NULL`] : [];
+export function unmarkSql(table: Table, stampSql = "NULL"): string {
+  const stamp = table.stamp ? [`${columnSql(table.stamp)} = ${stampSql}`] : [];
   return [
     ...table.marker!.unmarkSql(),
     ...actorSql(table, undefined),

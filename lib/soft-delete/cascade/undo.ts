@@ -9,7 +9,7 @@ import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { idSql, PARTLY_PURGED, SIBLING_PURGED, startingTables, WAITS } from "../deletion-id";
-import { isGuarded, isOwnership, liveSql, ownershipsOf, softlyOwned, softTables, type Table } from "../model";
+import { isGuarded, isOwnership, liveSql, ownershipsOf, reachedFrom, softTables, type Table } from "../model";
 import { deletedSql } from "./followers";
 import { keySql, PARENT, unsharedSql } from "./sql";
 
@@ -30,16 +30,6 @@ const stillDeleted = (table: Table, id: string): Selection =>
 
 const inside = ({ entity }: Table, only = scopeRules): string | undefined =>
   writableSql(entity, ownName(entity), currentScope(), { only });
-
-/** The tables, and all that a deletion which starts in them can take rows from. */
-function reachedFrom(starts: readonly Table[]): Table[] {
-  const reached = new Set(starts);
-  for (const table of reached) {
-    for (const { child } of table.children.filter(isGuarded)) reached.add(child);
-    for (const { target } of softlyOwned(table)) reached.add(target);
-  }
-  return [...reached];
-}
 
 /** Those of the tables that have deleted rows with the id: one index lookup in each. */
 async function holding(session: Session, tables: readonly Table[], id: string): Promise<Table[]> {

@@ -2,7 +2,15 @@ import type { EntityMetadata, EntityTarget, ObjectLiteral, QueryRunner } from "t
 import { dialectOf } from "../../dialect";
 import type { StoredColumn } from "../../dialect/contracts/purge";
 import { queryOf, Session } from "../../sql/session";
-import { ARCHIVED_AT, archivedEntities, readLayout, suffixed, type ArchiveLayout } from "./archive";
+import {
+  ARCHIVE_ID,
+  ARCHIVED_AT,
+  archivedEntities,
+  readLayout,
+  suffixed,
+  type ArchiveLayout,
+} from "./archive";
+import { reachedTables } from "./plan";
 import { softTableOf } from "./soft-table";
 
 /**
@@ -20,15 +28,22 @@ export async function createArchiveTables(
 ): Promise<void> {
   const dataSource = queryRunner.manager.connection;
   const query = queryOf(new Session(dataSource, queryRunner));
-  for (const archived of archivedEntities(softTableOf(dataSource.getMetadata(entity)))) {
-    for (const statement of changesOf(archived, await readLayout(query, archived)))
+  const dialect = dialectOf(dataSource).purge;
+  for (const archived of archivedEntities(reachedTables(softTableOf(dataSource.getMetadata(entity)), true))) {
+    const layout = await readLayout(query, archived);
+    const isChanged = layout.missing.length > 0;
+    const key =
+      isChanged && (await dialect.missingKey?.(query, { ...dialect.nameOf(archived), name: layout.name }));
+    for (const statement of changesOf(archived, layout, key ? `${ARCHIVE_ID} ${key}` : undefined))
       await queryRunner.query(statement);
   }
 }
 
+/** `key` defines a primary key, for a server that creates or alters no table without one. */
 function changesOf(
   { connection: dataSource }: EntityMetadata,
   { sql, source, archived, missing }: ArchiveLayout,
+  key: string | undefined,
 ): string[] {
   const escape = (name: string): string => dataSource.driver.escape(name);
   const definition = ({ name, type }: StoredColumn): string => `${escape(name)} ${type} NULL`;
@@ -36,11 +51,11 @@ function changesOf(
   if (source.length === 0) return [];
   if (archived.length === 0) {
     const time = `${ARCHIVED_AT} ${dialectOf(dataSource).purge.archivedAt.type} NOT NULL`;
-    return [`CREATE TABLE ${sql} (${source.map(definition).join(", ")}, ${time})`];
+    return [`CREATE TABLE ${sql} (${source.map(definition).join(", ")}, ${time}${key ? `, ${key}` : ""})`];
   }
 
   const taken = new Set([...source, ...archived].map(({ name }) => name.toLowerCase()));
-  return missing.flatMap((column) => {
+  const changes = missing.flatMap((column) => {
     const add = `ALTER TABLE ${sql} ADD COLUMN ${definition(column)}`;
     if (!archived.some(({ name }) => name === column.name)) return [add];
     // Converting the old values to the new type could change them.
@@ -49,4 +64,5 @@ function changesOf(
     const retired = escape(suffixed(column.name, `_old${count}`));
     return [`ALTER TABLE ${sql} RENAME COLUMN ${escape(column.name)} TO ${retired}`, add];
   });
+  return key ? [`ALTER TABLE ${sql} ADD COLUMN ${key}`, ...changes] : changes;
 }

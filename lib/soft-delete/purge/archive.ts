@@ -6,10 +6,11 @@ import { MappingError } from "../../errors";
 import { tableSql } from "../../sql/names";
 import type { Session } from "../../sql/session";
 import type { Table } from "../model";
-import { reachedTables } from "./plan";
+import type { Plan } from "./plan";
 
-// Stored format: the names below. docs/purge.md describes it.
+// Stored format: the names below. docs/stored-formats.md describes it.
 const SUFFIX = "_archive";
+export const ARCHIVE_ID = "keepsake_archive_id";
 export const ARCHIVED_AT = "keepsake_archived_at";
 /** In bytes, on PostgreSQL. The same everywhere, so that an archive has one name. */
 const LONGEST_NAME = 63;
@@ -35,8 +36,8 @@ export interface ArchiveLayout {
 }
 
 /** The tables of a purge, and their link tables. A closure table only repeats what the parent keys say. */
-export function archivedEntities(root: Table): EntityMetadata[] {
-  const entities = reachedTables(root).flatMap(({ entity, junctions }) => [
+export function archivedEntities(tables: readonly Table[]): EntityMetadata[] {
+  const entities = tables.flatMap(({ entity, junctions }) => [
     entity,
     ...junctions.map(({ holder }) => holder).filter((holder) => !holder.isClosureJunction),
   ]);
@@ -69,9 +70,9 @@ export class Archive {
   private constructor(private readonly layouts: ReadonlyMap<EntityMetadata, ArchiveLayout>) {}
 
   /** Throws unless every archive can hold its rows whole. */
-  static async open(query: Query, root: Table): Promise<Archive> {
+  static async open(query: Query, { root, tables }: Plan): Promise<Archive> {
     const layouts = new Map<EntityMetadata, ArchiveLayout>();
-    for (const entity of archivedEntities(root)) layouts.set(entity, await readLayout(query, entity));
+    for (const entity of archivedEntities(tables)) layouts.set(entity, await readLayout(query, entity));
 
     const fix = `Call createArchiveTables(queryRunner, "${root.entity.name}") in a new migration`;
     const [first, ...others] = [...layouts].flatMap(([{ name: entity }, { name, archived, missing }]) =>

@@ -3,12 +3,14 @@ import { ownName } from "../../sql/names";
 import { selectValues } from "../../sql/selection";
 import { queryOf, type Session } from "../../sql/session";
 import type { Archive } from "./archive";
+import { announcePurge } from "./before-purge";
 import { erase } from "./erase";
 import { byHolder, holdsOn, type Hold } from "./holds";
 import { flagPartlyPurged } from "./partly-purged";
 import type { Plan } from "./plan";
 import { byTable, conditionsOf, primarySql, rowOf, type Row } from "./rows";
 import { deletionsOf, flagSiblings } from "./siblings";
+import { unmarkedBeneath, untaken, type Unmarked } from "./unmarked";
 
 export interface BatchResult {
   readonly removed: readonly Row[];
@@ -33,10 +35,18 @@ export async function purgeBatch(
 ): Promise<BatchResult> {
   const { plan, archive, gone } = settings;
   const { due, restored } = gone ? { due: candidates, restored: [] } : await lock(session, plan, candidates);
-  const { inner, held } = await findHolds(session, due, settings);
-  const removed = due.filter(({ id }) => !held.has(id));
+  const unmarked = await unmarkedBeneath(
+    queryOf(session),
+    due,
+    settings,
+    gone ? "" : session.dialect.updateLock,
+  );
+  const rows = [...due, ...unmarked.rows];
+  const { inner, held } = await findHolds(session, rows, unmarked, settings);
+  const removed = rows.filter(({ id }) => !held.has(id));
 
   if (!gone) {
+    await announcePurge(session, removed);
     const statements = byTable(removed).flatMap(([table, rows]) =>
       conditionsOf(rows).map((some) => ({ table, some })),
     );
@@ -45,10 +55,10 @@ export async function purgeBatch(
       await archive?.copy(session, table.entity, some(ownName(table.entity)));
     for (const { table, some } of statements) await flagPartlyPurged(session, table, some);
     const deletions = await deletionsOf(session, removed);
-    await erase(session, removed, inner, archive);
+    await erase(session, removed, inner, { archive, mayNull: false });
     await flagSiblings(session, plan, deletions);
   }
-  return { removed, restored, held: [...held.values()] };
+  return { removed, restored, held: due.flatMap(({ id }) => held.get(id) ?? []) };
 }
 
 async function lock(
@@ -81,6 +91,7 @@ async function lock(
 async function findHolds(
   session: Session,
   rows: readonly Row[],
+  unmarked: Unmarked,
   { plan, gone }: BatchSettings,
 ): Promise<{ inner: Hold[]; held: Map<string, Hold> }> {
   const ids = new Set(rows.map(({ id }) => id));
@@ -100,8 +111,16 @@ async function findHolds(
   }
 
   const holding = byHolder(inner);
-  for (const id of held.keys()) {
-    for (const hold of holding.get(id) ?? []) if (!held.has(hold.held)) held.set(hold.held, hold);
+  const passing = new Set(unmarked.rows.map(({ id }) => id));
+  for (let size = 0; size < held.size;) {
+    // No later batch starts from a row without a marker, so what it holds waits for what holds it.
+    for (const [id, cause] of held) {
+      for (const hold of holding.get(id) ?? [])
+        if (!held.has(hold.held)) held.set(hold.held, passing.has(id) ? { ...cause, held: hold.held } : hold);
+    }
+    size = held.size;
+    for (const [id, parent] of untaken(unmarked, (row) => held.has(row)))
+      held.set(id, { ...held.get(parent)!, held: id });
   }
   return { inner, held };
 }

@@ -1,8 +1,10 @@
 import { MappingError } from "../../errors";
 import { columnSql, ownName, tableSql } from "../../sql/names";
-import { keySelection, updateSelected } from "../../sql/selection";
+import { keySelection } from "../../sql/selection";
 import { queryOf, type Session } from "../../sql/session";
 import { linksOf } from "../cascade/sql";
+import { sparingUnseen } from "../cascade/unseen";
+import { deleteJoined, removeRows, updateRows } from "../cascade/writes";
 import type { Archive } from "./archive";
 import { inLayers, type Hold } from "./holds";
 import type { Reference } from "./references";
@@ -10,44 +12,49 @@ import { byTable, conditionsOf, type Row } from "./rows";
 
 /**
  * Deletes locked rows and their link rows. `holds` are the keys among them. Each row goes before those it points to,
- * so the database's own cascades, whose depth is limited, find nothing to do.
+ * so the database's own cascades, whose depth is limited, find nothing to do. `mayNull` lets them set keys to null.
  */
 export async function erase(
   session: Session,
   rows: readonly Row[],
   holds: readonly Hold[],
-  archive?: Archive,
+  { archive, mayNull }: { archive?: Archive; mayNull: boolean },
 ): Promise<void> {
   for (const [table, some] of byTable(rows)) {
     for (const condition of table.junctions.length > 0 ? conditionsOf(some) : []) {
       for (const key of table.junctions) {
         const links = linksOf(key, table, condition);
         await archive?.copy(session, key.holder, links.membership);
-        await session.change(session.dialect.joinedDelete(links));
+        await deleteJoined(session, links);
       }
     }
   }
 
-  const cyclic = await deleteInOrder(session, rows, holds);
+  const cyclic = await deleteInOrder(session, rows, holds, mayNull);
   if (cyclic.length === 0) return;
-  const tangled = await deleteInOrder(session, cyclic, await cutCycles(session, cyclic, holds));
-  if (tangled.length > 0) await session.dialect.purge.deleteTogether(queryOf(session), deleteSql(tangled));
-}
-
-function deleteSql(rows: readonly Row[]): string[] {
-  return byTable(rows).flatMap(([{ entity }, some]) =>
-    conditionsOf(some).map(
-      (condition) => `DELETE FROM ${tableSql(entity)} WHERE ${condition(ownName(entity))}`,
-    ),
+  const tangled = await deleteInOrder(session, cyclic, await cutCycles(session, cyclic, holds), mayNull);
+  const doomed = byTable(tangled).flatMap(([{ entity }, some]) =>
+    conditionsOf(some).map((condition) => ({ entity, where: condition(ownName(entity)) })),
+  );
+  if (doomed.length === 0) return;
+  const statements = doomed.map(({ entity, where }) => `DELETE FROM ${tableSql(entity)} WHERE ${where}`);
+  await sparingUnseen(session, doomed, mayNull, () =>
+    session.dialect.purge.deleteTogether(queryOf(session), statements),
   );
 }
 
 /** Gives the rows for which there is no order. */
-async function deleteInOrder(session: Session, rows: readonly Row[], holds: readonly Hold[]): Promise<Row[]> {
+async function deleteInOrder(
+  session: Session,
+  rows: readonly Row[],
+  holds: readonly Hold[],
+  mayNull: boolean,
+): Promise<Row[]> {
   const { layers, rest } = inLayers(rows, holds);
   for (const [{ entity }, some] of layers.flatMap(byTable)) {
     let deleted = 0;
-    for (const statement of deleteSql(some)) deleted += await session.change(statement);
+    for (const condition of conditionsOf(some))
+      deleted += await removeRows(session, entity, condition(ownName(entity)), mayNull);
     if (deleted === some.length) continue;
     throw new MappingError({
       entity: entity.name,
@@ -74,7 +81,7 @@ async function cutCycles(session: Session, rows: readonly Row[], holds: readonly
     const keys = inner
       .filter((hold) => hold.reference === reference)
       .map(({ holder }) => byId.get(holder)!.key);
-    await updateSelected(session, entity, keySelection(entity, keys), `${columnSql(column)} = NULL`);
+    await updateRows(session, entity, keySelection(entity, keys), `${columnSql(column)} = NULL`);
   }
   return inner.filter(({ reference }) => !cut.has(reference));
 }

@@ -3,10 +3,11 @@ import { RestrictedDeleteError } from "../../errors";
 import { ownName } from "../../sql/names";
 import { lockKeys, type Selection } from "../../sql/selection";
 import { queryOf, type Session } from "../../sql/session";
-import { mayTakeSql } from "../cascade/owned";
-import { unsharedSql } from "../cascade/sql";
+import { mayTakeSql, requireWritable } from "../cascade/owned";
+import { CHILD, unsharedSql } from "../cascade/sql";
 import { isUnique } from "../edges";
 import { addCount, tableOf, type Counts, type Table } from "../model";
+import { announcePurge } from "./before-purge";
 import { erase } from "./erase";
 import type { Hold } from "./holds";
 import { mappedReferences, type Reference } from "./references";
@@ -71,9 +72,12 @@ export class HardDelete {
     let starts = await this.lock(table, selection);
     while (starts.length > 0) {
       const rows = await this.withAllBeneath(starts);
+      for (const [reached, some] of byTable(rows))
+        await requireWritable(this.session, reached, () => conditionsOf(some));
       const holds = await this.holdsAmong(rows);
       const owned = await this.ownedBy(rows);
-      await erase(this.session, rows, holds);
+      await announcePurge(this.session, rows);
+      await erase(this.session, rows, holds, { mayNull: true });
       for (const row of rows) addCount(this.counts, row.table, 1);
       starts = await this.unshared(owned);
     }
@@ -143,7 +147,10 @@ export class HardDelete {
     const owned: Row[][] = [];
     for (const [table, rows] of byTable(owners)) {
       for (const pointer of table.owns) {
-        for await (const page of reach(this.query, toOwned(pointer), rows, { size: PAGE }))
+        for await (const page of reach(this.query, toOwned(pointer), rows, {
+          size: PAGE,
+          where: mayTakeSql(pointer.target, CHILD),
+        }))
           owned.push(page.map(({ row }) => row));
       }
     }
@@ -155,9 +162,7 @@ export class HardDelete {
     const found: Row[][] = [];
     for (const [table, rows] of byTable(candidates)) {
       const alias = ownName(table.entity);
-      const conditions = conditionsOf(rows).map(
-        (condition) => `${condition(alias)} AND ${mayTakeSql(table, alias)}`,
-      );
+      const conditions = conditionsOf(rows).map((condition) => condition(alias));
       // Locked first, so that the second statement sees a row that came to point to them meanwhile.
       await this.lock(table, { conditions });
       const alone = unsharedSql(table.pointers, alias, () => "1 = 1");

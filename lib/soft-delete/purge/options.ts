@@ -1,6 +1,7 @@
 import { DateTime, Duration } from "luxon";
 import type { DurationLikeObject } from "luxon";
 import { InvalidValueError } from "../../errors";
+import { isTimeObject, parseInstant } from "../../time";
 import type { Table } from "../model";
 
 /** The options of `trash(...).purge`. */
@@ -11,6 +12,11 @@ export interface PurgeOptions {
   readonly batchSize?: number;
   /** Copies each row to the table that `createArchiveTables` made for it, in the transaction that removes it. */
   readonly archive?: boolean;
+  /**
+   * Rows without a marker whose key has `onDelete: "CASCADE"`, such as translations, go with their parent. They are
+   * counted and archived. Left out, they keep the parent from being purged.
+   */
+  readonly includeUnmarked?: boolean;
   /** Gives the same result, and writes nothing. */
   readonly dryRun?: boolean;
   /** Called, and awaited, after each batch. */
@@ -34,7 +40,7 @@ export interface SkippedRows {
   readonly count: number;
   /**
    * What points to them, or to a row beneath them:
-   * - `LIVE_ROWS`: live rows, or rows that have no marker.
+   * - `LIVE_ROWS`: live rows, or rows that have no marker. See `includeUnmarked`.
    * - `NEWER_ROWS`: rows that were deleted after `olderThan`.
    * - `DELETED_ROWS`: deleted rows that this purge does not reach.
    *
@@ -57,6 +63,7 @@ const TYPES: Readonly<Record<keyof PurgeOptions, string>> = {
   olderThan: "object",
   batchSize: "number",
   archive: "boolean",
+  includeUnmarked: "boolean",
   dryRun: "boolean",
   onProgress: "function",
   signal: "object",
@@ -65,16 +72,24 @@ const TYPES: Readonly<Record<keyof PurgeOptions, string>> = {
 const GIVE_AGE = "Give a duration such as { days: 90 }, or a DateTime";
 
 /** Strict, since a misspelt `olderThan` or `dryRun` would lose rows. */
-export function checkOptions(entity: string, options: PurgeOptions): void {
+export function checkOptions(
+  entity: string | undefined,
+  options: PurgeOptions,
+  method = "purge",
+  types: Readonly<Record<string, string>> = TYPES,
+): void {
   const refuse = (cause: string, fix: string): never => {
     throw new InvalidValueError({ entity }, cause, fix);
   };
   if (typeof options !== "object" || options === null || Object.getPrototypeOf(options) === Date.prototype)
-    refuse("the options of purge are not an object", "Give { olderThan: { days: 90 } }");
+    refuse(
+      `the options of ${method} are not an object`,
+      `Give ${"olderThan" in types ? "{ olderThan: { days: 90 } }" : "{ dryRun: true }"}`,
+    );
   for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(TYPES, name))
-      refuse(`purge has no option "${name}"`, `Use ${Object.keys(TYPES).join(", ")}`);
-    const type = TYPES[name as keyof PurgeOptions];
+    if (!Object.hasOwn(types, name))
+      refuse(`${method} has no option "${name}"`, `Use ${Object.keys(types).join(", ")}`);
+    const type = types[name];
     if (name !== "olderThan" && value !== undefined && (typeof value !== type || value === null))
       refuse(`${name} is ${JSON.stringify(value)}`, `Give a value of type ${type}`);
   }
@@ -101,6 +116,8 @@ export function cutoffOf({ entity, marker, settings }: Table, options: PurgeOpti
   const time = given instanceof Date ? DateTime.fromJSDate(given) : given;
   if (DateTime.isDateTime(time))
     return time.isValid ? time : refuse("olderThan is an invalid time", GIVE_AGE);
+  if (isTimeObject(time))
+    return parseInstant(time, { entity: entity.name, property: marker!.column.propertyPath });
   const age = durationOf(given) ?? refuse("olderThan is neither a duration nor a time", GIVE_AGE);
   if (age.toMillis() < 0) refuse("olderThan is negative", GIVE_AGE);
   const cutoff = settings.now().toUTC().minus(age);

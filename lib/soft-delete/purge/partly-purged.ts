@@ -3,6 +3,7 @@ import { keyColumns, type Condition } from "../../sql/keys";
 import { columnSql, ownName, tableSql } from "../../sql/names";
 import type { Session } from "../../sql/session";
 import { CHILD, joinedTo, keySql, restampSql, SOURCE } from "../cascade/sql";
+import { updateJoined } from "../cascade/writes";
 import { idSql, PARTLY_PURGED } from "../deletion-id";
 import { isGuarded, type Table } from "../model";
 
@@ -25,12 +26,11 @@ export async function flagPartlyPurged(session: Session, table: Table, rows: Con
     const select = `SELECT DISTINCT ${keys}, ${id} AS keepsake_id FROM ${from} WHERE ${rows(CHILD)}`;
     const stamp = columnSql(above.stamp, ownName(above.entity));
     const flagged = dialect.concat(idSql(stamp), `'${PARTLY_PURGED}'`);
-    await session.change(
-      dialect.joinedUpdate(
-        joinedTo(above.entity, columns, select, true),
-        restampSql(above, flagged),
-        `${idSql(stamp)} = ${SOURCE}.keepsake_id AND ${stamp} <> ${flagged}`,
-      ),
+    await updateJoined(
+      session,
+      joinedTo(above.entity, columns, select, true),
+      restampSql(above, flagged),
+      `${idSql(stamp)} = ${SOURCE}.keepsake_id AND ${stamp} <> ${flagged}`,
     );
   };
 

@@ -7,7 +7,7 @@ import { bind } from "../../sql/bind";
 import { allOf, columnSql, familyOf, tableSql, unless } from "../../sql/names";
 import { discriminatorSql } from "../../sql/selection";
 import { storedInstant } from "../../time";
-import { mayTakeSql } from "../cascade/owned";
+import { mayTakeSql, readOnlySql } from "../cascade/owned";
 import { belongsSql, isUnique } from "../edges";
 import { liveSql, softlyOwned, tableOf, type Edge, type Table } from "../model";
 import type { SkippedRows } from "./options";
@@ -26,15 +26,22 @@ export function obstacleOf(reference: Reference, state: unknown): Obstacle {
   return { reason: REASONS[Number(state)]!, reference };
 }
 
-function isFollowed(edge: Edge | undefined): boolean {
-  return edge?.child.marker !== undefined && (edge.action === "CASCADE" || edge.action === "DELETE");
+/** Whether `includeUnmarked` lets the children go with their parent. */
+export function isUnmarkedChild({ child, action, onDelete }: Edge): boolean {
+  return !child.marker && action !== "RESTRICT" && onDelete === "CASCADE";
+}
+
+function follows(edge: Edge | undefined, includeUnmarked: boolean): boolean {
+  if (!edge?.child.marker) return edge !== undefined && includeUnmarked && isUnmarkedChild(edge);
+  return edge.action === "CASCADE" || edge.action === "DELETE";
 }
 
 /** The tables from which a purge of `root` can remove rows. */
-export function reachedTables(root: Table): Table[] {
+export function reachedTables(root: Table, includeUnmarked: boolean): Table[] {
   const reached = new Set([root]);
   for (const table of reached) {
-    for (const edge of table.children) if (isFollowed(edge)) reached.add(edge.child);
+    for (const { edge } of mappedReferences(table))
+      if (follows(edge, includeUnmarked)) reached.add(edge!.child);
     for (const { target } of softlyOwned(table)) reached.add(target);
   }
   return [...reached];
@@ -51,9 +58,10 @@ export class Plan {
     readonly entity: EntityMetadata,
     private readonly cutoff: DateTime | undefined,
     readonly batchSize: number,
+    private readonly includeUnmarked = false,
   ) {
     this.root = tableOf(entity)!;
-    this.tables = reachedTables(this.root);
+    this.tables = reachedTables(this.root, includeUnmarked);
     this.references = this.tables.flatMap(mappedReferences);
   }
 
@@ -65,11 +73,21 @@ export class Plan {
     return this.references.filter(({ parent }) => parent === table);
   }
 
-  /** Deleted, and long enough ago if the marker can tell. */
+  private isFollowed(edge: Edge | undefined): boolean {
+    return follows(edge, this.includeUnmarked);
+  }
+
+  /** Whether the holders have a marker, or may have rows with one beneath them. */
+  leadsToMarked({ child }: Reference): boolean {
+    return child !== undefined && reachedTables(child, this.includeUnmarked).some(({ marker }) => marker);
+  }
+
+  /** Deleted, and long enough ago if the marker can tell. A row without a marker is as due as its parent. */
   dueSql(table: Table, alias: string): string {
     const { marker, entity } = table;
+    if (!marker) return "1 = 1";
     const deleted = unless(liveSql(table, alias));
-    if (!this.cutoff || !marker?.isTime) return deleted;
+    if (!this.cutoff || !marker.isTime) return deleted;
     const { value } = storedInstant(entity.connection, marker.column, this.cutoff)[0]!;
     return `${deleted} AND ${columnSql(marker.column, alias)} < ${bind(value)}`;
   }
@@ -95,14 +113,15 @@ export class Plan {
 
   /** The holders of the key that go before the row they point to, if any do. */
   followedSql({ child, edge }: Reference, alias: string): string | undefined {
-    if (isFollowed(edge)) return this.dueBeneathSql(edge!, alias);
+    if (this.isFollowed(edge)) return this.dueBeneathSql(edge!, alias);
     return child === this.root ? this.askedSql(alias) : undefined;
   }
 
   /** A child that also belongs to a row which stays, stays with it. */
   private dueBeneathSql(edge: Edge, alias: string): string {
     const { child, parent } = edge;
-    const due = this.dueSql(child, alias);
+    const readOnly = readOnlySql(child, alias, this.scope);
+    const due = allOf([this.dueSql(child, alias), readOnly && unless(readOnly)])!;
     if (isUnique(edge)) return due;
     const other = "keepsake_other";
     const goes = parent === this.root ? this.askedSql(other) : this.dueSql(parent, other);
@@ -114,13 +133,13 @@ export class Plan {
     const { child, edge } = reference;
     if (!child || !this.tables.includes(child)) return "1 = 0";
     const due = this.dueSql(child, alias);
-    const isOwned = this.tables.some(({ owns }) => owns.some(({ target }) => target === child));
-    if (isFollowed(edge)) return this.dueBeneathSql(edge!, alias);
+    const isOwned = this.tables.some((owner) => softlyOwned(owner).some(({ target }) => target === child));
+    if (this.isFollowed(edge)) return this.dueBeneathSql(edge!, alias);
     if (isOwned) return due;
 
     const above = "keepsake_above";
     const ways = child.parents
-      .filter((other) => isFollowed(other) && this.tables.includes(other.parent))
+      .filter((other) => this.isFollowed(other) && this.tables.includes(other.parent))
       .map(
         (other) =>
           `EXISTS (SELECT 1 FROM ${tableSql(other.parent.entity)} ${above} ` +

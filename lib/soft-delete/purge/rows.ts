@@ -1,15 +1,16 @@
 // The rows of a purge, and the search from them to their neighbours.
-import type { ObjectLiteral } from "typeorm";
 import type { Query } from "../../dialect/contracts/purge";
 import { flag } from "../../dialect/contracts/rows";
 import { groupBy } from "../../group-by";
-import { bind } from "../../sql/bind";
-import { keyConditions, keyList, keysIn, keyText, type Condition, type Key } from "../../sql/keys";
-import { columnSql, tableSql } from "../../sql/names";
+import { exactSql, keyConditions, keyText, type Condition, type Key } from "../../sql/keys";
+import { tableSql } from "../../sql/names";
 import { CHILD, PARENT, pointerFrom } from "../cascade/sql";
 import { belongsSql, isUnique } from "../edges";
 import { inLockOrder, type Pointer, type Table } from "../model";
+import { orderOf, pages, type Search } from "./pages";
 import type { Reference } from "./references";
+
+export { pages };
 
 export interface Row {
   readonly table: Table;
@@ -38,8 +39,9 @@ export function rowOf(table: Table, key: Key): Row {
   return { table, key, id: table.entity.tablePath + keyText(key) };
 }
 
+/** For a select list. */
 export function primarySql({ entity }: Table, alias: string): string[] {
-  return entity.primaryColumns.map((column) => columnSql(column, alias));
+  return entity.primaryColumns.map((column) => exactSql(column, alias));
 }
 
 /** Rows of one table, as one condition per statement. */
@@ -75,39 +77,6 @@ export function toOwned(pointer: Pointer): Path {
   return { start: pointer.source, end: pointer.target, joined };
 }
 
-export interface Search {
-  readonly size: number;
-  readonly where?: string;
-  readonly values?: readonly string[];
-  readonly lock?: string;
-}
-
-/** Pages in the order of `order`, which must be unique. Each starts after the last, so rows may go meanwhile. */
-export async function* pages(
-  query: Query,
-  from: string,
-  order: readonly string[],
-  { size, where = "1 = 1", values = [], lock = "" }: Search,
-): AsyncGenerator<Key[]> {
-  const select = `SELECT ${keyList([...order, ...values])} FROM ${from} WHERE ${where}`;
-  for (let after = "", previous; after !== previous;) {
-    const found = await query<ObjectLiteral>(
-      `${select}${after} ORDER BY ${order.join(", ")} LIMIT ${size}${lock}`,
-    );
-    const page = keysIn(found, order.length + values.length);
-    if (page.length > 0) yield page;
-    if (page.length < size) return;
-    previous = after;
-    after = ` AND ${afterSql(order, page.at(-1)!)}`;
-  }
-}
-
-function afterSql([column, ...columns]: readonly string[], [value, ...values]: Key): string {
-  const later = `${column} > ${bind(value)}`;
-  if (columns.length === 0) return later;
-  return `${column} >= ${bind(value)} AND (${later} OR ${afterSql(columns, values)})`;
-}
-
 /**
  * The rows at the end of the path from `rows`, in pages. `where` is selected, not searched by: statistics from before a
  * large deletion say that no row is deleted, and PostgreSQL would then compare each row with each.
@@ -118,9 +87,13 @@ export async function* reach(
   rows: readonly Row[],
   search: Search,
 ): AsyncGenerator<Reached[]> {
-  const [own, origin] = [primarySql(end, CHILD), primarySql(start, PARENT)];
+  const [own, origin] = [orderOf(end, CHILD), orderOf(start, PARENT)];
   const order = allPairs ? [...own, ...origin] : own;
-  const values = [...(allPairs ? [] : origin), ...(search.values ?? []), flag(search.where ?? "1 = 1")];
+  const values = [
+    ...(allPairs ? [] : primarySql(start, PARENT)),
+    ...(search.values ?? []),
+    flag(search.where ?? "1 = 1"),
+  ];
   const split = own.length + origin.length;
   for (const condition of conditionsOf(rows)) {
     for await (const page of pages(query, joined, order, { ...search, where: condition(PARENT), values })) {

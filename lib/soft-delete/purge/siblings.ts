@@ -1,9 +1,10 @@
 import { FilterError } from "../../errors";
 import { bind } from "../../sql/bind";
 import { columnSql, ownName, tableSql } from "../../sql/names";
-import { keySelection, lockKeys, narrowed, updateSelected, type Selection } from "../../sql/selection";
+import { keySelection, lockKeys, narrowed, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { restampSql } from "../cascade/sql";
+import { updateRows } from "../cascade/writes";
 import { idSql, SIBLING_PURGED, startingTables } from "../deletion-id";
 import { softTables, type Table } from "../model";
 import type { Plan } from "./plan";
@@ -70,7 +71,7 @@ export async function flagSiblings(session: Session, plan: Plan, starts: readonl
     const flagged = new Set(await idsIn(session, table, stamped(ids.map((id) => id + SIBLING_PURGED))));
     for (const id of await idsIn(session, table, stamped(ids.filter((other) => !flagged.has(other))))) {
       const keys = await lockKeys(session, entity, { ...stamped([id]), suffix });
-      await updateSelected(
+      await updateRows(
         session,
         entity,
         keySelection(entity, keys),

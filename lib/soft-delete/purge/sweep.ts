@@ -7,8 +7,9 @@ import { softlyOwned } from "../model";
 import type { Archive } from "./archive";
 import { purgeBatch } from "./batch";
 import type { PurgeOptions } from "./options";
+import { orderOf, pages } from "./pages";
 import type { Obstacle, Plan } from "./plan";
-import { distinctRows, pages, primarySql, reach, rowOf, toHolders, toOwned } from "./rows";
+import { distinctRows, reach, rowOf, toHolders, toOwned } from "./rows";
 import type { Path, Row } from "./rows";
 import { Survey } from "./survey";
 import type { Tally } from "./tally";
@@ -39,7 +40,7 @@ export class Sweep {
     const { query, plan, tally } = this.settings;
     const { root, batchSize: size } = plan;
     const from = `${tableSql(root.entity)} ${PARENT}`;
-    for await (const keys of pages(query, from, primarySql(root, PARENT), {
+    for await (const keys of pages(query, from, orderOf(root, PARENT), {
       size,
       where: plan.askedSql(PARENT),
     })) {
@@ -79,7 +80,7 @@ export class Sweep {
     for (const { id } of rows) this.onPath.add(id);
 
     for (const reference of plan.referencesTo(table)) {
-      const where = plan.followedSql(reference, CHILD);
+      const where = plan.leadsToMarked(reference) && plan.followedSql(reference, CHILD);
       for await (const page of where ? this.next(toHolders(reference), rows, where) : [])
         await this.visit(page);
     }
@@ -91,10 +92,11 @@ export class Sweep {
       }
     }
 
-    if (this.batch.size + rows.length > plan.batchSize) await this.flush();
+    // Rows without a marker are found again by their parent's batch.
+    if (table.marker && this.batch.size + rows.length > plan.batchSize) await this.flush();
     for (const row of rows) {
       this.onPath.delete(row.id);
-      this.batch.set(row.id, row);
+      if (table.marker) this.batch.set(row.id, row);
     }
   }
 

@@ -120,7 +120,7 @@ describeEachDatabase("undo", (db) => {
     expect(await marked()).to.eql([[2], [2], [2]]);
   });
 
-  it("leaves another tenant's row that an owner was pointed to, as delete, purge and hardDelete do", async () => {
+  it("is not needed for another tenant's row that an owner was pointed to: no delete or purge takes it", async () => {
     await as(2, () => seed(ds, [Cover, range(3).map((id) => ({ id }))]));
     await raw(ds, `UPDATE "album" SET "coverId" = "id"`);
     await as(1, async () => {
@@ -128,8 +128,7 @@ describeEachDatabase("undo", (db) => {
       expect((await trash(ds).preview(Album, 1)).counts).to.eql(counts);
       expect((await trash(ds).delete(Album, 1)).counts).to.eql(counts);
       expect((await trash(ds).hardDelete(Album, 1)).counts).to.eql(counts);
-      expect(await undo(await remove([2]))).to.eql(counts);
-      await ds.manager.delete(Album, 2);
+      await remove([2]);
       expect((await trash(ds).purge(Album)).counts).to.eql(counts);
     });
     expect([idsOf(await storedRows(ds, "cover")), await markedIds(ds, "cover")]).to.eql([[1, 2, 3], [2]]);
