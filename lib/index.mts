@@ -5,3 +5,4 @@ import { useLuxon } from "./luxon.js";
 useLuxon(luxon);
 
 export * from "./index.js";
+export { default } from "./index.js";

@@ -1,7 +1,7 @@
-import { DateTime } from "luxon";
 import { FilterError } from "../errors";
 import { currentScope, inScope, type FilterSetting } from "../policy/scope";
 import { bind } from "../sql/bind";
+import { immutableTime } from "../time";
 import { filterNames, type FilterName, type FilterParameters } from "./declarations";
 
 /** For each filter: its parameters, `true` if it has none, or `false` to lift it. */
@@ -76,7 +76,8 @@ function checkedValue(filter: string, parameter: string, value: unknown): unknow
   if (typeof value === "number" && Number.isFinite(value)) return value;
   if (value instanceof Date && !Number.isNaN(value.getTime())) return new Date(value);
   if (value instanceof Uint8Array) return Buffer.from(value);
-  if (DateTime.isDateTime(value) && value.isValid) return value;
+  const time = immutableTime(value);
+  if (time !== undefined) return time;
   const isObject = (typeof value === "object" && value !== null) || typeof value === "function";
   throw new FilterError(
     {},

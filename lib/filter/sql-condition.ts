@@ -1,10 +1,9 @@
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../dialect";
-import { managedEntities } from "../policy/codec";
-import { bind, bindGiven, COLON } from "../sql/bind";
+import { bind, COLON } from "../sql/bind";
 import { columnSql } from "../sql/names";
-import { inSql, tagParameters, type ValueRules } from "../typeorm";
+import { inSql, withBoundValues, type ValueRules } from "../typeorm";
 
 export type Render = (alias: string, parameters: Readonly<Record<string, unknown>>) => string;
 
@@ -33,9 +32,8 @@ export function compileSql(
     entity.findColumnWithDatabaseName(path) ?? entity.findColumnWithPropertyPath(path);
 
   const parameterSql = (name: string, value: unknown, spread: boolean): string => {
-    if (!Array.isArray(value)) return bindGiven(value);
-    if (spread) return value.length > 0 ? value.map(bindGiven).join(", ") : "NULL";
-    if (arrayParameters) return bindGiven(value);
+    if (Array.isArray(value) && spread) return value.length > 0 ? `:...${name}` : "NULL";
+    if (!Array.isArray(value) || arrayParameters) return `:${name}`;
     throw rules.refuse(
       { entity: entity.name },
       `parameter "${name}" is a list`,
@@ -52,7 +50,7 @@ export function compileSql(
           ? bind(literal.slice(1, -1).replaceAll("''", "'"))
           : literal.replaceAll(":", COLON);
       if (name) return parameterSql(name, parameters[name], spread !== undefined);
-      if (token === "::") return COLON + COLON;
+      if (token === "::") return ` ${COLON}${COLON}`;
       const path = bare ?? quoted;
       if (!path) return token.includes(ALIAS) ? ALIAS : " ";
 
@@ -63,10 +61,6 @@ export function compileSql(
         : `${ALIAS}.${entity.connection.driver.escape(path)}`;
       return equalTo ? `${reference} = ${parameterSql(equalTo, parameters[equalTo], false)}` : reference;
     });
-    // Here, since an UPDATE or a DELETE keeps the condition from the builder that would do it.
-    const tagged = managedEntities.has(entity)
-      ? tagParameters(text, {}, (name) => (name === undefined || name === ALIAS ? entity : undefined))
-      : text;
-    return `(${tagged.replaceAll(ALIAS, () => alias)})`;
+    return `(${withBoundValues(entity, ALIAS, text, parameters).replaceAll(ALIAS, () => alias)})`;
   };
 }

@@ -1,5 +1,5 @@
 // What a feature tells the adapter about the values of a column.
-import type { EntityMetadata } from "typeorm";
+import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 
 /** An equality looks for the value as the column would store it; a range keeps all of its precision. */
@@ -23,6 +23,8 @@ export interface ValueCodec {
   isValue(candidate: object): boolean;
   /** Whether a parameter of hand-written SQL is a value of the property, and not yet in its stored form. */
   takesParameter(parameter: unknown): boolean;
+  /** What to bind for a parameter that can only be meant as a value, if that is more than `takesParameter` knows. */
+  parameter?(given: unknown, comparison: Comparison): unknown;
   /** The values of the companion columns. */
   companions?(value: unknown): readonly unknown[];
   /** What is saved when it changes, if that is more than `match` tells apart. */
@@ -58,8 +60,6 @@ export interface ManagedColumn {
 export interface Conversion {
   toDriver(value: unknown): unknown;
   fromDriver(value: unknown): unknown;
-  /** As in `ValueCodec`. Returns the parameter itself if it needs no conversion. */
-  readonly parameter?: ((value: unknown, comparison: Comparison) => unknown) | undefined;
 }
 
 export interface ManagedEntity {
@@ -75,6 +75,35 @@ export interface ManagedEntity {
   readonly updateDateSql: string | undefined;
   now(): unknown;
 }
+
+/** Converts each time in a statement for the column that it meets. `inUse` tells apart entities of one table. */
+export interface StatementConverter {
+  convert(
+    sql: string,
+    parameters: ObjectLiteral | undefined,
+    inUse: () => readonly EntityMetadata[],
+  ): [string, ObjectLiteral | undefined];
+  /**
+   * For SQL whose parameters are bound before it is part of a statement: a condition on `alias`, or without an alias
+   * a whole statement. Gives it with new names for the parameters that change, and their values.
+   */
+  convertParameters(
+    entity: EntityMetadata,
+    alias: string | undefined,
+    sql: string,
+    parameters: ObjectLiteral,
+  ): [string, ObjectLiteral];
+  /** Whether any column holds wall time in another zone than the one in which the driver reads it. */
+  readonly mayMisread: boolean;
+  /** Corrects such `Date`s in a row of the SELECT. Undefined if it has none. */
+  rowCorrector(
+    sql: string,
+    inUse: () => readonly EntityMetadata[],
+  ): ((row: ObjectLiteral) => void) | undefined;
+}
+
+/** By driver, once the metadata is built. */
+export const statementConverters = new WeakMap<object, StatementConverter>();
 
 const CONVERSION = Symbol("keepsake conversion");
 

@@ -35,7 +35,6 @@ function decode(tag: string, digits: string): unknown {
   if (tag === "b") return bytes;
   const text = bytes.toString();
   if (tag === "s") return text;
-  if (tag === "v") return decode(text[0]!, text.slice(2));
   if (tag === "d") return new Date(Number(text));
   if (tag === "t") return DateTime.fromMillis(Number(text), { zone: "utc" });
   if (tag === "a") return (JSON.parse(text) as string[]).map((item) => decode(item[0]!, item.slice(2)));
@@ -45,11 +44,6 @@ function decode(tag: string, digits: string): unknown {
 /** A placeholder for a value in its stored form. */
 export function bind(value: unknown): string {
   return `:${PREFIX}${encode(value)}`;
-}
-
-/** A placeholder for a value as the caller gave it. It is converted for the column that it is compared with. */
-export function bindGiven(value: unknown): string {
-  return `:${PREFIX}v_${hex(encode(value))}`;
 }
 
 export function bindAll(values: readonly unknown[]): string {

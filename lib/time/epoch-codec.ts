@@ -1,8 +1,8 @@
-import type { DateTime } from "luxon";
+import type { DateTime, Zone } from "luxon";
 import type { Comparison, Rounding, ValueCodec } from "../policy/codec";
 import { dateTimeAt, isDateTime, microsOf } from "./clock/date-times";
 import { isTimeObject } from "./clock/other-libraries";
-import { isZoned, shown, takeApart, toDateTime, type Refuse } from "./clock/parse";
+import { namesInstant, orMidnight, shown, toDateTime, type Refuse } from "./clock/parse";
 import { FIRST_MILLI, LAST_MILLI } from "./clock/wall-text";
 import { UTC } from "./clock/zone-names";
 
@@ -18,6 +18,8 @@ export class EpochCodec implements ValueCodec {
   constructor(
     private readonly unit: EpochUnit,
     private readonly refuse: Refuse,
+    /** The zone in which a date without a time is compared. */
+    private readonly dayZone: Zone = UTC,
   ) {
     this.step = EPOCH_UNITS[unit];
   }
@@ -30,7 +32,8 @@ export class EpochCodec implements ValueCodec {
   }
 
   /** No row lies between two whole numbers, so a bound is moved to the one that selects the same rows. */
-  match(value: unknown, comparison: Comparison, rounding?: Rounding): number {
+  match(given: unknown, comparison: Comparison, rounding?: Rounding): number {
+    const value = orMidnight(given, this.dayZone);
     const count = this.unchecked(value);
     if (comparison === "equal" || rounding !== "up") return count;
     const time = this.instantOf(value);
@@ -58,8 +61,7 @@ export class EpochCodec implements ValueCodec {
   }
 
   takesParameter(parameter: unknown): boolean {
-    if (typeof parameter === "string") return isZoned(takeApart(parameter));
-    return typeof parameter === "object" && parameter !== null && this.isValue(parameter);
+    return namesInstant(parameter);
   }
 
   key(value: unknown): unknown {

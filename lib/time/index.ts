@@ -2,7 +2,7 @@ import { valueLayer, type BuilderLayer } from "../typeorm";
 
 export { currentTime } from "./clock/date-times";
 export { isoText } from "./clock/iso-text";
-export { isTimeObject } from "./clock/other-libraries";
+export { immutableTime, isTimeObject } from "./clock/other-libraries";
 export { parseInstant } from "./clock/parse";
 export { instantColumnOptions } from "./declaration";
 export { installTime, timeMapping } from "./install";

@@ -5,7 +5,7 @@ import { ConvertedColumns } from "../convert/converted-columns";
 import { dialectOf } from "../dialect";
 import type { TimeDialect } from "../dialect/contracts/time";
 import { MappingError } from "../errors";
-import { managedColumns, type ManagedColumn } from "../policy/codec";
+import { managedColumns, statementConverters, type ManagedColumn } from "../policy/codec";
 import {
   allColumns,
   installPin,
@@ -23,6 +23,8 @@ import { UTC } from "./clock/zone-names";
 import { TimeColumns } from "./mapping/time-columns";
 import { STORAGES, type TimeOptions } from "./options";
 import { dateOf, objectBinder } from "./parameters";
+import { Statements } from "./query/statements";
+import { warnOfUnreadSql } from "./query/unread-sql";
 import { pinFor, resolvePin, type ZonePin } from "./session-zone";
 
 /** What one `initialize()` settled. */
@@ -103,6 +105,9 @@ export function timeMapping(dataSource: DataSource, options: TimeOptions): Mappi
       for (const column of columns) {
         if (!managedColumns.has(column)) pinPlainColumn(dataSource.driver, column, session);
       }
+      const statements = new Statements(dataSource, mapping.entities, session);
+      statementConverters.set(dataSource.driver, statements);
+      warnOfUnreadSql(dataSource, mapping.entities, statements);
       pin.tables = tablesWithDates(mapping.entities);
     },
   };

@@ -12,5 +12,6 @@ export type {
   TimeZoneStorage,
   ZonedDateTimeColumnOptions,
 } from "./options";
-export { columnValue } from "./stored-values";
+export { startOf } from "./start-of";
+export { columnValue, propertyValue } from "./stored-values";
 export { durationTransformer, instantTransformer, periodTransformer, zoneTransformer } from "./transformers";

@@ -78,20 +78,49 @@ export function columnValue<Entity extends ObjectLiteral>(
   value: unknown,
 ): unknown {
   const { dialect } = sessionOf(dataSource);
-  const metadata = dataSource.getMetadata(entity);
-  const column =
-    managedEntities.get(metadata)?.byPath.get(property)?.column ??
-    metadata.findColumnWithPropertyPath(property);
-  if (!column) {
-    throw new InvalidValueError(
-      { entity: metadata.name, property },
-      "it is not a column",
-      "Name a column's property",
-    );
-  }
+  const column = columnNamed(dataSource, entity, property);
   if (isAbsent(value)) return value;
   const stored: unknown = dataSource.driver.preparePersistentValue(value, column);
   return dialect.storesText && stored instanceof Date
     ? wallText({ millis: stored.getTime(), micros: 0 })
     : stored;
+}
+
+/**
+ * The inverse of {@link columnValue}: a property's value, for a value as the driver gives it from `query()`. One
+ * column holds no offset, so under `COLUMN` storage the instant comes in UTC.
+ *
+ * @example
+ * const [row] = await dataSource.query("SELECT MAX(startsAt) AS latest FROM shift");
+ * const latest = propertyValue(dataSource, Shift, "startsAt", row.latest); // a DateTime, or null
+ */
+export function propertyValue<
+  Entity extends ObjectLiteral,
+  Property extends Extract<keyof Entity, string> | `${string}.${string}`,
+>(
+  dataSource: DataSource,
+  entity: EntityTarget<Entity>,
+  property: Property,
+  raw: unknown,
+): Property extends keyof Entity ? Entity[Property] : unknown {
+  sessionOf(dataSource);
+  const column = columnNamed(dataSource, entity, property);
+  return (isAbsent(raw) ? raw : dataSource.driver.prepareHydratedValue(raw, column)) as never;
+}
+
+function columnNamed(
+  dataSource: DataSource,
+  entity: EntityTarget<ObjectLiteral>,
+  property: string,
+): ColumnMetadata {
+  const metadata = dataSource.getMetadata(entity);
+  const column =
+    managedEntities.get(metadata)?.byPath.get(property)?.column ??
+    metadata.findColumnWithPropertyPath(property);
+  if (column) return column;
+  throw new InvalidValueError(
+    { entity: metadata.name, property },
+    "it is not a column",
+    "Name a column's property",
+  );
 }

@@ -203,7 +203,7 @@ function builderSql(
     throw rules.refuse(subjectOf(column), "the value to match is undefined", "Give a value");
   }
   const own = (): string => columnSql(column, alias);
-  return withBoundValues(sql, parameters)
+  return withBoundValues(owner, builder.escape(SCRATCH), sql, parameters)
     .replaceAll(columnSql(like, builder.escape(SCRATCH)), own)
     .replaceAll(`${SCRATCH}.${like.propertyPath}`, own)
     .replaceAll(builder.escape(SCRATCH), () => alias);

@@ -1,6 +1,37 @@
-import { LARGEST_DECIMAL, type DateTimeType, type SessionZone, type TimeDialect } from "../contracts/time";
+import {
+  LARGEST_DECIMAL,
+  START_FORMATS,
+  type TimeSql,
+  type DateTimeType,
+  type SessionZone,
+  type TimeDialect,
+} from "../contracts/time";
 
 const datetime: DateTimeType = { type: "datetime", keeps: "wall" };
+
+const EPOCH = "TIMESTAMP('1970-01-01')";
+
+const arithmetic: TimeSql = {
+  toEpoch: (time, perSecond) =>
+    perSecond === 1
+      ? `(TO_SECONDS(${time}) - 62167219200)`
+      : `FLOOR(TIMESTAMPDIFF(MICROSECOND, ${EPOCH}, ${time}) / 1000)`,
+  fromEpoch: (count, perSecond) =>
+    `(${EPOCH} + INTERVAL (${count}) ${perSecond === 1 ? "SECOND" : "* 1000 MICROSECOND"})`,
+  plus: (time, seconds) => `(CAST(${time} AS DATETIME(6)) + INTERVAL (${seconds}) SECOND)`,
+  year: (time) => `YEAR(${time})`,
+  divide: (count, by) => `${count} DIV ${by}`,
+  // ELT gives text.
+  lookUp: (key, bounds, values) =>
+    `CAST(ELT(INTERVAL(${key}, ${bounds.join(",")}) + 1, ${values.join(",")}) AS SIGNED)`,
+  startOf(time, unit) {
+    // Day 2 of TO_DAYS is a Monday.
+    const start = unit === "week" ? `FROM_DAYS((TO_DAYS(${time}) - 2) DIV 7 * 7 + 2)` : time;
+    return `DATE_FORMAT(${start}, '${START_FORMATS[unit]}')`;
+  },
+  typed: (parameter) => `CAST(${parameter} AS DATETIME(6))`,
+  instantSeconds: (time) => `FLOOR(UNIX_TIMESTAMP(${time}))`,
+};
 
 /** MariaDB agrees with MySQL on all of this. */
 export const time: TimeDialect = {
@@ -18,12 +49,16 @@ export const time: TimeDialect = {
     const sql = `CURRENT_TIMESTAMP(${digits})`;
     return { sql, default: sql, onUpdate: sql };
   },
+  lexis: {
+    text: String.raw`'(?:[^'\\]|\\[^])*'|"(?:[^"\\]|\\[^])*"`,
+    quotedName: "`[^`]*`",
+    lineComment: String.raw`(?:#|--\s)[^\n]*`,
+  },
+  sql: arithmetic,
 };
 
 /** Takes the zone's name as its one parameter. */
 export const MYSQL_PIN = "SET time_zone = ?";
-
-export const MYSQL_CHANGES_ZONE = /^\s*set\b.*\btime_zone\b/is;
 
 export function mysqlPinAdvice(zone: SessionZone): string {
   return zone.isOffset

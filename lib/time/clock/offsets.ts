@@ -7,7 +7,27 @@ const MOST_DAYS = 200_000;
 let days = new WeakMap<Zone, Map<number, number>>();
 let daysKnown = 0;
 
-const askZone = (zone: Zone, millis: number): number => Math.round(zone.offset(millis) * 60);
+const OFFSET = /GMT(?:([+\u2212-])(\d\d):(\d\d)(?::(\d\d))?)?$/;
+const formats = new Map<string, Intl.DateTimeFormat>();
+
+/** Seconds ahead of UTC. For a named zone, Intl is asked for the offset alone, in a fraction of Luxon's time. */
+export function askZone(zone: Zone, millis: number): number {
+  if (zone.type !== "iana") return Math.round(zone.offset(millis) * 60);
+  let format = formats.get(zone.name);
+  if (!format) {
+    format = new Intl.DateTimeFormat("en-US", {
+      timeZone: zone.name,
+      timeZoneName: "longOffset",
+      second: "numeric",
+    });
+    formats.set(zone.name, format);
+  }
+  const match = Math.abs(millis) <= 8.64e15 ? OFFSET.exec(format.format(millis)) : null;
+  if (!match) return Math.round(zone.offset(millis) * 60);
+  const [, sign, hours = 0, minutes = 0, seconds = 0] = match;
+  const offset = Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds);
+  return sign === "+" || offset === 0 ? offset : -offset;
+}
 
 function offsetOnDay(zone: Zone, known: Map<number, number>, day: number): number {
   let offset = known.get(day);

@@ -57,3 +57,10 @@ export function isTimeObject(value: unknown): value is object {
   if (isDateTime(value) || value instanceof Date || isMoment(value)) return true;
   return (temporalKind(value) ?? "Duration") !== "Duration";
 }
+
+/** A valid time of Luxon, dayjs, moment or Temporal, as a `DateTime` or as text. Undefined for any other value. */
+export function immutableTime(value: unknown): DateTime | string | undefined {
+  if (isDateTime(value)) return value.isValid ? value : undefined;
+  if (isMoment(value)) return fromMoment(value);
+  return temporalKind(value) ? (asText(value) as string) : undefined;
+}

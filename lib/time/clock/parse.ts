@@ -3,7 +3,7 @@ import { InvalidValueError, UnreadableRowError, type Subject } from "../../error
 import { DAY, dayMillis, timeMillis } from "./calendar";
 import { dateTimeAt, isDateTime } from "./date-times";
 import { instantAt, offsetAt, wallAt } from "./offsets";
-import { asText, fromMoment, isMoment } from "./other-libraries";
+import { asText, fromMoment, isMoment, isTimeObject } from "./other-libraries";
 import { respelled } from "./spellings";
 import { offsetText, readOffset, wallOf, type Wall } from "./wall-text";
 import { fixedZone, parseZone, UTC, zoneNamed } from "./zone-names";
@@ -79,6 +79,21 @@ function takeUsualApart(text: string): Typed | undefined {
 /** Whether text names an offset or a zone, rightly or not. */
 export function isZoned(typed: Typed | undefined): boolean {
   return typed !== undefined && (typed.zone !== undefined || typed.wall?.offset !== undefined);
+}
+
+/** Whether a value is meant as an instant, rightly or not. */
+export function namesInstant(value: unknown): boolean {
+  const text = asText(value);
+  if (typeof text !== "string") return isTimeObject(value);
+  const typed = takeApart(text);
+  return isZoned(typed) && typed?.hasDate === true;
+}
+
+/** A date without a time as its midnight in `zone`. Any other value as it is. */
+export function orMidnight(value: unknown, zone: Zone): unknown {
+  const text = asText(value);
+  const typed = typeof text === "string" && text.length < 14 ? takeApart(text) : undefined;
+  return typed?.wall && !typed.hasTime ? dateTimeAt(instantAt(zone, typed.wall.millis), 0, zone) : value;
 }
 
 /** Why text is not what `example` is. */

@@ -5,7 +5,7 @@ import { isAbsent } from "../../sql/stored-value";
 import { dateTimeAt, isDateTime, microsOf } from "../clock/date-times";
 import { instantAt, lastBeforeChange, offsetAt, wallAt } from "../clock/offsets";
 import { isTimeObject } from "../clock/other-libraries";
-import { isZoned, takeApart, toDateTime } from "../clock/parse";
+import { namesInstant, orMidnight, toDateTime } from "../clock/parse";
 import { FIRST_MILLI, LAST_MILLI, readWall, truncate, wallText, type Wall } from "../clock/wall-text";
 import { fixedZone, standInZone, storedName, UTC, zoneNamed } from "../clock/zone-names";
 import { textOf, unreadable, type CodecContext } from "./stored-form";
@@ -55,7 +55,8 @@ export class InstantCodec implements ValueCodec {
     return this.loadedText(value) ?? this.text(instant);
   }
 
-  match(value: unknown, comparison: Comparison): string {
+  match(given: unknown, comparison: Comparison): string {
+    const value = isDateTime(given) ? given : orMidnight(given, this.layout.pin.zone);
     const instant = this.instantOf(value, comparison);
     const twin = this.earlierTwin(instant);
     if (twin === undefined) return this.loadedText(value) ?? this.text(instant);
@@ -86,8 +87,7 @@ export class InstantCodec implements ValueCodec {
   }
 
   takesParameter(parameter: unknown): boolean {
-    if (typeof parameter === "string") return isZoned(takeApart(parameter));
-    return typeof parameter === "object" && parameter !== null && this.isValue(parameter);
+    return namesInstant(parameter);
   }
 
   companions(value: unknown): readonly unknown[] {

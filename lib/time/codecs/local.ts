@@ -1,6 +1,5 @@
 import type { ValueCodec } from "../../policy/codec";
-import { isDateTime } from "../clock/date-times";
-import { asText, temporalKind } from "../clock/other-libraries";
+import { asText, isTimeObject, temporalKind } from "../clock/other-libraries";
 import { isZoned, refuseText, shown, takeApart, type Typed } from "../clock/parse";
 import { FIRST_MILLI, readWall, timeText, truncate, wallText, type Wall } from "../clock/wall-text";
 import { textOf, unreadable, type CodecContext } from "./stored-form";
@@ -83,9 +82,19 @@ export function localCodec(kind: LocalKind, context: CodecContext): ValueCodec {
       return wall ? isoText(shape.print(wall)) : unreadable(text, shape.what, context);
     },
     isValue: (candidate) => temporalKind(candidate) !== undefined,
-    // A DateTime is taken only to be refused: its UTC text would quietly match other rows, or none.
-    takesParameter: (parameter) =>
-      typeof parameter === "string" ? fits(takeApart(parameter)) : isDateTime(parameter),
+    takesParameter: (parameter) => typeof parameter === "string" && fits(takeApart(parameter)),
+    parameter(given, comparison) {
+      const isDate = given instanceof Date && !Number.isNaN(given.getTime());
+      const text = isDate ? context.pin.toText(given, false) : asText(given);
+      const typed = typeof text === "string" ? takeApart(text) : undefined;
+      // As a date column takes the day of a time, and a date stands for its midnight.
+      const hasAll = typed?.wall && (shape.hasDate ? typed.hasDate : typed.hasTime);
+      if (typed?.wall && hasAll && (typeof given === "string" || !isZoned(typed))) {
+        return shape.print(comparison === "equal" ? truncate(typed.wall, precision) : typed.wall);
+      }
+      // Other times are taken only to be refused: they have a zone of their own.
+      return isTimeObject(given) ? write(given) : given;
+    },
     key: (value) => isoText(write(value)),
   };
 }

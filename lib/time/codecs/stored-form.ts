@@ -1,13 +1,13 @@
 import { storedText } from "../../sql/stored-value";
-import type { Pin } from "../../typeorm";
 import { shown, type Refuse } from "../clock/parse";
 import { isZeroDate } from "../clock/wall-text";
+import type { ZonePin } from "../session-zone";
 
 /** What every codec of a column knows. */
 export interface CodecContext {
   readonly refuse: Refuse;
   /** The zone in which the driver makes `Date`s. */
-  readonly pin: Pin;
+  readonly pin: ZonePin;
   readonly precision: number;
   readonly zeroDate?: "null" | "throw" | undefined;
 }

@@ -1,9 +1,9 @@
 // What all builders share to convert values.
-import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import type { ObjectLiteral } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { QueryExpressionMap } from "typeorm/query-builder/QueryExpressionMap";
 import { managedEntities, type ManagedEntity } from "../../policy/codec";
-import { Stored } from "../../sql/stored-value";
-import { hasUnsetParameter, tagParameters } from "./parameters";
+import { sending } from "./statements";
 
 /** What every builder has, seen from the inside. */
 export interface Builder {
@@ -14,6 +14,7 @@ export interface Builder {
   createOrderByExpression(): string;
   createReturningExpression(kind: string): string;
   getPredicates(where: ObjectLiteral): unknown;
+  getQueryAndParameters(): [string, unknown[]];
   replacePropertyNamesForTheWholeQuery(sql: string): string;
 }
 
@@ -30,22 +31,17 @@ export function touchesManaged({ expressionMap }: Builder): boolean {
   return false;
 }
 
-/** Converts the parameters that hand-written conditions compare with a column. */
-export function withColumnParameters(builder: Builder, sql: string): string {
-  const { parameters, aliases, mainAlias } = builder.expressionMap;
-  let mayConvert = false;
-  for (const name in parameters) {
-    const value: unknown = parameters[name];
-    if (typeof value === "string") mayConvert = !name.startsWith("orm_param_") && touchesManaged(builder);
-    else if (typeof value === "object") mayConvert = value !== null && !(value instanceof Stored);
-    if (mayConvert) break;
+/** The column that `alias.property` names in a builder, with the alias escaped. */
+export function propertyIn(
+  builder: object,
+  path: string,
+): { column: ColumnMetadata; alias: string } | undefined {
+  for (const alias of (builder as Partial<Builder>).expressionMap?.aliases ?? []) {
+    if (!alias.hasMetadata || !path.startsWith(`${alias.name}.`)) continue;
+    const column = alias.metadata.findColumnWithPropertyPath(path.slice(alias.name.length + 1));
+    if (column) return { column, alias: (builder as Builder).escape(alias.name) };
   }
-  if (!mayConvert && !(touchesManaged(builder) && hasUnsetParameter(sql, parameters))) return sql;
-
-  return tagParameters(sql, parameters, (name): EntityMetadata | undefined => {
-    const alias = name === undefined ? mainAlias : aliases.find((candidate) => candidate.name === name);
-    return alias?.hasMetadata ? alias.metadata : undefined;
-  });
+  return undefined;
 }
 
 /** Puts a column's SQL expression wherever TypeORM would put the column for a property's name. */
@@ -69,13 +65,17 @@ export function withColumnExpressions(builder: Builder, sql: string): string {
 /** What the builders that write have in common. */
 export function writingBuilder(Below: BuilderClass): BuilderClass {
   return class extends Below {
+    override getQueryAndParameters(): [string, unknown[]] {
+      return sending(this, () => super.getQueryAndParameters())[0];
+    }
+
     override getPredicates(where: ObjectLiteral): unknown {
       const { mainAlias } = this.expressionMap;
       return super.getPredicates(mainEntity(this) ? mainAlias!.metadata.ensureEntityIdMap(where) : where);
     }
 
     override createWhereExpression(): string {
-      return withColumnExpressions(this, withColumnParameters(this, super.createWhereExpression()));
+      return withColumnExpressions(this, super.createWhereExpression());
     }
 
     override createOrderByExpression(): string {

@@ -58,8 +58,6 @@ export function manageColumn(managed: ManagedColumn, isKey: boolean): void {
     toDriver: (value) =>
       isAbsent(value) ? value : value instanceof Stored ? value.value : codec.write(value),
     fromDriver: hydrator(managed, isKey),
-    parameter: (value, comparison) =>
-      !isAbsent(value) && codec.takesParameter(value) ? codec.match(value, comparison) : value,
   });
 
   companions.forEach((companion, index) => {

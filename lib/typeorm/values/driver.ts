@@ -4,8 +4,8 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { conversions, managedColumns, managedEntities, type Conversion } from "../../policy/codec";
 import { asSent, isAbsent, Stored } from "../../sql/stored-value";
 import { reviveCached } from "./cache";
-import { resolveTaggedParameters } from "./parameters";
 import { RawValue } from "./raw-value";
+import { convertStatement } from "./statements";
 
 type Prepare = (value: unknown, column: ColumnMetadata) => unknown;
 
@@ -46,8 +46,9 @@ function bindParameters(driver: Driver, bindObject: (value: object) => unknown):
     return Array.isArray(value) ? value.map(bind) : bindObject(value);
   };
 
-  driver.escapeQueryWithParameters = (sql, parameters: ObjectLiteral | undefined, ...rest: unknown[]) => {
-    let bound = parameters && resolveTaggedParameters(sql, parameters);
+  driver.escapeQueryWithParameters = (given, parameters: ObjectLiteral | undefined, ...rest: unknown[]) => {
+    const [sql, converted] = convertStatement(driver, given, parameters);
+    let bound = converted;
     for (const name in bound) {
       const value: unknown = bound[name];
       if (typeof value !== "object" || value === null) continue;

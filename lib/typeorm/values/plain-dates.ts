@@ -66,7 +66,6 @@ function dateTimeConversion(stock: Conversion, column: ColumnMetadata, dates: Pl
       if (raw instanceof Date && !column.isPrimary && storedText.get(raw)) storedText.set(raw, undefined);
       return raw;
     },
-    parameter: toDate,
   };
 }
 
@@ -77,7 +76,6 @@ export function pinPlainColumn(driver: Driver, column: ColumnMetadata, dates: Pl
   const { transformer } = column;
   if (!transformer) return conversions.set(column, conversion);
   conversions.set(column, {
-    parameter: conversion.parameter,
     toDriver: (value) => conversion.toDriver(ApplyValueTransformers.transformTo(transformer, value)),
     fromDriver: (raw): unknown =>
       ApplyValueTransformers.transformFrom(transformer, conversion.fromDriver(raw)),

@@ -54,6 +54,10 @@ function managedAliases(builder: Selecting): [alias: string, entity: ManagedEnti
   return found;
 }
 
+export function hasComputedColumns({ tableType, columns }: EntityMetadata): boolean {
+  return tableType === "view" || columns.some(({ isVirtualProperty }) => isVirtualProperty);
+}
+
 const dateNeeds = new WeakMap<EntityMetadata, boolean>();
 
 /** Whether a column of the entity may be hydrated from the driver's `Date`. */

@@ -1,13 +1,23 @@
+import type { Readable } from "node:stream";
 import { OptimisticLockVersionMismatchError } from "typeorm";
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
-import { managedColumns, managedEntities } from "../../policy/codec";
+import { hiddenField } from "../../hidden-field";
+import { managedColumns, managedEntities, statementConverters } from "../../policy/codec";
 import { isAbsent } from "../../sql/stored-value";
 import { textFields } from "../pin/pin";
-import { mainEntity, touchesManaged, withColumnExpressions, withColumnParameters } from "./builder";
+import { mainEntity, touchesManaged, withColumnExpressions } from "./builder";
 import type { Builder, BuilderClass } from "./builder";
 import { cachingExactly, reviveRows } from "./cache";
 import { storedWhere } from "./find-conditions";
-import { addRawValues, completeSelections, dateNames, removeRawValues, type Selection } from "./raw-rows";
+import {
+  addRawValues,
+  completeSelections,
+  dateNames,
+  hasComputedColumns,
+  removeRawValues,
+  type Selection,
+} from "./raw-rows";
+import { entitiesOf, sending } from "./statements";
 
 interface Results {
   readonly raw: ObjectLiteral[];
@@ -18,7 +28,7 @@ export interface SelectBuilder extends Builder {
   readonly connection: DataSource;
   where(where: unknown, parameters?: ObjectLiteral): this;
   mergeExpressionMap(changes: object): this;
-  getQueryAndParameters(): [string, unknown[]];
+  stream(): Promise<Readable>;
   getManyAndCount(): Promise<unknown>;
   getOne(): Promise<ObjectLiteral | null>;
   getMany(): Promise<ObjectLiteral[]>;
@@ -36,6 +46,33 @@ const pageLoaders = new WeakSet<object>();
 
 /** Builders whose raw rows nobody will see, so that those need no `Date`s and may be changed. */
 const entitiesOnly = new WeakSet<object>();
+
+/** The SQL that a builder last sent, while its rows may need correcting. */
+const sent = hiddenField<string | undefined>();
+
+/** Whether a `Date` of the result may be seen that no codec reads from its text, and that may be in the wrong zone. */
+function mayMisread(builder: SelectBuilder): boolean {
+  if (!statementConverters.get(builder.connection.driver)?.mayMisread) return false;
+  if (!entitiesOnly.has(builder)) return true;
+  const { selects } = builder.expressionMap;
+  return selects.some(({ aliasName }) => aliasName) || entitiesOf(builder).some(hasComputedColumns);
+}
+
+function correctorOf(builder: SelectBuilder): ((row: ObjectLiteral) => void) | undefined {
+  const sql = sent.get(builder);
+  const converter = statementConverters.get(builder.connection.driver);
+  return sql === undefined ? undefined : converter?.rowCorrector(sql, () => entitiesOf(builder));
+}
+
+/** TypeORM has built the statement by the time that it waits for `loading`. */
+function corrected(builder: SelectBuilder, loading: Promise<ObjectLiteral[]>): Promise<ObjectLiteral[]> {
+  const correct = correctorOf(builder);
+  if (!correct) return loading;
+  return loading.then((rows) => {
+    rows.forEach(correct);
+    return rows;
+  });
+}
 
 function hidingRows<T>(builder: SelectBuilder, load: () => Promise<T>): Promise<T> {
   if (!mainEntity(builder)) return load();
@@ -60,9 +97,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     }
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {
-      return super.replacePropertyNamesForTheWholeQuery(
-        withColumnExpressions(this, withColumnParameters(this, sql)),
-      );
+      return super.replacePropertyNamesForTheWholeQuery(withColumnExpressions(this, sql));
     }
 
     override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[] {
@@ -73,10 +108,13 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     }
 
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
-      if (!touchesManaged(this)) return super.loadRawResults(runner);
-      const rows = isCached(this)
-        ? super.loadRawResults(cachingExactly(runner)).then(reviveRows)
-        : super.loadRawResults(runner);
+      if (!touchesManaged(this)) return corrected(this, super.loadRawResults(runner));
+      const rows = corrected(
+        this,
+        isCached(this)
+          ? super.loadRawResults(cachingExactly(runner)).then(reviveRows)
+          : super.loadRawResults(runner),
+      );
       return loadsEntities(this)
         ? rows.then((loaded) => addRawValues(this, loaded, entitiesOnly.has(this)))
         : rows;
@@ -95,9 +133,26 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     }
 
     override getQueryAndParameters(): [string, unknown[]] {
-      const statement = super.getQueryAndParameters();
+      const [statement, sql] = sending(this, () => super.getQueryAndParameters());
+      if (mayMisread(this)) sent.set(this, sql);
+      else if (sent.get(this)) sent.set(this, undefined);
       if (entitiesOnly.has(this)) textFields.set(statement[1], dateNames(this));
       return statement;
+    }
+
+    override stream(): Promise<Readable> {
+      const opening = super.stream();
+      const correct = correctorOf(this);
+      if (!correct) return opening;
+      return opening.then((stream) => {
+        // Each driver's stream takes its rows in here, and has none before it is read.
+        const push = stream.push.bind(stream);
+        stream.push = (row: ObjectLiteral | null): boolean => {
+          if (row) correct(row);
+          return push(row);
+        };
+        return stream;
+      });
     }
 
     override getManyAndCount(): Promise<unknown> {

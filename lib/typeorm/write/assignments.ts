@@ -11,8 +11,8 @@ export function assignmentsSql(entity: EntityMetadata, values: ObjectLiteral): s
     .update(entity.target)
     .set(values);
   try {
-    const sql = builder.getQuery();
-    return withBoundValues(sql.slice(`UPDATE ${tableSql(entity)} SET `.length), builder.getParameters());
+    const sql = withBoundValues(entity, undefined, builder.getQuery(), builder.getParameters());
+    return sql.slice(`UPDATE ${tableSql(entity)} SET `.length);
   } catch (error) {
     if (error instanceof UpdateValuesMissingError) return undefined;
     throw error;
