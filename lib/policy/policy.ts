@@ -116,6 +116,8 @@ export interface RemoveOptions {
 export interface SoftRows {
   readonly marker: ColumnMetadata;
   readonly isTime: boolean;
+  /** The marker, and the column of deletion ids if there is one. */
+  readonly ownColumns: readonly ColumnMetadata[];
   /** The columns that a deletion or a restore changes. */
   readonly changedColumns: readonly ColumnMetadata[];
   /** Whether a deletion is one UPDATE, and so needs no transaction. */

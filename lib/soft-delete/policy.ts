@@ -81,6 +81,7 @@ function softRows(
   return {
     marker: marker.column,
     isTime: marker.isTime,
+    ownColumns: stamp ? [marker.column, stamp] : [marker.column],
     get changedColumns() {
       const values = set?.();
       return values

@@ -18,6 +18,7 @@ import {
   type Criteria,
   type WriteBuilder,
 } from "./guarded-statement";
+import { isAsOnStock, unlessOlderMigration } from "./migrations";
 import { readBack, readsBack } from "./read-back";
 import { write } from "./write";
 
@@ -33,7 +34,7 @@ const actionOf = ({ expressionMap }: DeleteBuilder): Action =>
 function markedEntity(builder: DeleteBuilder): EntityMetadata | undefined {
   const main = mainEntity(builder);
   const entity = main && (linkEntities.get(main) ?? main);
-  return entity && softRowsOf(entity) && entity;
+  return entity && softRowsOf(entity) && !isAsOnStock(builder) ? entity : undefined;
 }
 
 /** For the builders of `delete()`, `softDelete()` and `restore()`. */
@@ -55,12 +56,13 @@ export function deleteBuilder(Below: BuilderClass<DeleteBuilder>): BuilderClass<
 
     override execute(): Promise<DeleteResult> {
       const marked = markedEntity(this);
-      if (marked) return changeSoftly(this, marked);
       const policy = mainPolicy(this);
-      const isPhysical = this.expressionMap.queryType === "delete";
-      return isPhysical && policy?.guards.some((guard) => guard.delete)
-        ? deletePhysically(this, policy, () => super.execute())
-        : super.execute();
+      const stock = (): Promise<DeleteResult> => super.execute();
+      if (!policy) return stock();
+      if (marked) return unlessOlderMigration(this, () => changeSoftly(this, marked), stock);
+      const isGuarded =
+        this.expressionMap.queryType === "delete" && policy.guards.some((guard) => guard.delete);
+      return isGuarded ? deletePhysically(this, policy, stock) : unlessOlderMigration(this, stock, stock);
     }
   };
 }

@@ -1,13 +1,13 @@
 // What the write builders share: their scope, their rows, their session, and how their statement is sent.
 import type { QueryRunner } from "typeorm";
 import { UNHIDDEN, type Scope } from "../../policy/scope";
-import { requiredRules, visibleEndsSql, type RuleChoice } from "../../policy/visibility";
+import type { RuleChoice } from "../../policy/visibility";
 import { writableSql } from "../../policy/writable";
 import { allOf, ownName } from "../../sql/names";
 import type { Selection } from "../../sql/selection";
 import { atomically, type Session, type Transaction } from "../../sql/session";
 import { mainEntity, runnerWithState, scopeOf, stateOf, type Builder } from "../builder-state";
-import { writableLinkSql } from "./links";
+import { touchableLinkSql } from "./links";
 
 export interface WriteBuilder<Result> extends Builder {
   execute(): Promise<Result>;
@@ -26,17 +26,12 @@ export function writeScope(builder: Builder): Scope {
   return builder.expressionMap.callListeners ? UNHIDDEN : saving.scope;
 }
 
-/** The rows that an UPDATE or a DELETE may touch. A link to a deleted row can still be removed on purpose. */
+/** The rows that an UPDATE or a DELETE may touch. */
 export function touchableSql(builder: Builder, scope: Scope, only?: RuleChoice): string | undefined {
   const entity = mainEntity(builder)!;
   const alias = ownName(entity);
-  const own = writableSql(entity, alias, scope, { only });
-  if (!entity.isJunction) return own;
-  return allOf([
-    own,
-    visibleEndsSql(entity, alias, scope, requiredRules),
-    writableLinkSql(entity, alias, scope),
-  ]);
+  const ends = entity.isJunction && touchableLinkSql(entity, alias, scope);
+  return allOf([writableSql(entity, alias, scope, { only }), ends]);
 }
 
 /** Keeps our condition from TypeORM, which would rewrite any bare word in it that is a property's name. */

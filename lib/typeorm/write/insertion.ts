@@ -12,6 +12,7 @@ import { sendQuietly, type WriteBuilder } from "./guarded-statement";
 import { insertionChecks, type KeyCheck } from "./key-checks";
 import { HeldBack, type Gate } from "./key-gate";
 import { sharedLinkStep } from "./links";
+import { relinkStep } from "./relinking";
 import { upsertSteps } from "./upsert";
 import type { Statement } from "./write";
 import { Computed, computedSql, isKnown, withResults, writtenValue } from "./written-values";
@@ -34,7 +35,7 @@ export function sourceQuery({ expressionMap }: InsertBuilder): { getQuery(): str
 
 export class PendingInsert implements Insertion, Statement<InsertResult> {
   readonly entity: EntityMetadata;
-  readonly rows: readonly ObjectLiteral[];
+  rows: readonly ObjectLiteral[];
   readonly isUpsert: boolean;
   readonly ignoresConflicts: boolean;
   private readonly inserted: Columns;
@@ -66,9 +67,10 @@ export class PendingInsert implements Insertion, Statement<InsertResult> {
 
   steps(): Step[] {
     const own = policies.get(this.entity)!.guards.map((guard) => guard.insert?.(this));
-    return [...upsertSteps(this.builder, this), ...own, sharedLinkStep(this)].filter(
-      (step) => step !== undefined,
-    );
+    const ofLinks = this.entity.isJunction
+      ? [sharedLinkStep(this), relinkStep(this, (rows) => (this.rows = rows))]
+      : [];
+    return [...upsertSteps(this.builder, this), ...own, ...ofLinks].filter((step) => step !== undefined);
   }
 
   keyChecks(): KeyCheck[] {
@@ -76,6 +78,9 @@ export class PendingInsert implements Insertion, Statement<InsertResult> {
   }
 
   async send(runner: QueryRunner, gate?: Gate): Promise<number> {
+    const { expressionMap: map } = this.builder;
+    const { valuesSet } = map;
+    if (this.entity.isJunction && !sourceQuery(this.builder)) map.valuesSet = [...this.rows];
     if (gate) gates.set(this.builder, gate);
     try {
       this.sent = await sendQuietly(
@@ -84,6 +89,7 @@ export class PendingInsert implements Insertion, Statement<InsertResult> {
         this.execute,
       );
     } finally {
+      map.valuesSet = valuesSet;
       gates.delete(this.builder);
     }
     return this.rows.length;

@@ -5,7 +5,7 @@ import { FilterError } from "../../errors";
 import type { Demand, WrittenKey } from "../../policy/foreign-keys";
 import { policies, type Insertion, type Step } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
-import { requiredRules, visibleSql } from "../../policy/visibility";
+import { requiredRules, visibleEndsSql, visibleSql } from "../../policy/visibility";
 import { writableSql, writeRulesSql } from "../../policy/writable";
 import type { Condition } from "../../sql/keys";
 import { allOf, joinSql, tableSql } from "../../sql/names";
@@ -41,7 +41,7 @@ export function linkDemands(junction: EntityMetadata, scope: Scope): (Demand & {
 }
 
 /** The links that may be added and removed: a shared owner keeps those that other tenants see too. */
-export function writableLinkSql(junction: EntityMetadata, alias: string, scope: Scope): string | undefined {
+function writableLinkSql(junction: EntityMetadata, alias: string, scope: Scope): string | undefined {
   const ends = endsOf(junction);
   if (!ends[0] || !writeRulesSql(ends[0].target, END, scope)) return undefined;
   const own = ends.flatMap(({ target, columns }) => {
@@ -52,6 +52,14 @@ export function writableLinkSql(junction: EntityMetadata, alias: string, scope: 
       : [];
   });
   return `(${own.join(" OR ")})`;
+}
+
+/** What the ends ask of a link that is changed. One to a deleted row can still be removed on purpose. */
+export function touchableLinkSql(junction: EntityMetadata, alias: string, scope: Scope): string | undefined {
+  return allOf([
+    visibleEndsSql(junction, alias, scope, requiredRules),
+    writableLinkSql(junction, alias, scope),
+  ]);
 }
 
 export function sharedRowError(entity: EntityMetadata): FilterError {

@@ -1,8 +1,13 @@
 import type { ObjectLiteral } from "typeorm";
 import { relationPolicies } from "../../policy/policy";
-import { idText } from "../../sql/keys";
+import { requiredRules, visibleSql } from "../../policy/visibility";
+import { writeRulesSql } from "../../policy/writable";
+import { distinctKeys, idText, keyOf } from "../../sql/keys";
+import { allOf, ownName, unless } from "../../sql/names";
+import { keySelection, narrowed, selectValues } from "../../sql/selection";
 import { atomically } from "../../sql/session";
-import { mainPolicy, type Builder, type BuilderClass } from "../builder-state";
+import { mainEntity, mainPolicy, scopeOf, type Builder, type BuilderClass } from "../builder-state";
+import { sharedRowError } from "./links";
 
 export interface RelationBuilder extends Builder {
   set(value: unknown): Promise<void>;
@@ -29,6 +34,14 @@ export function relationBuilder(Below: BuilderClass<RelationBuilder>): BuilderCl
       });
     }
 
+    override add(value: unknown): Promise<void> {
+      return unlessShared(this, () => super.add(value));
+    }
+
+    override remove(value: unknown): Promise<void> {
+      return unlessShared(this, () => super.remove(value));
+    }
+
     override addAndRemove(added: unknown, removed: unknown): Promise<void> {
       if (!mainPolicy(this) || !relationPolicies.get(this.expressionMap.relationMetadata)?.owned) {
         return super.addAndRemove(added, removed);
@@ -42,6 +55,21 @@ export function relationBuilder(Below: BuilderClass<RelationBuilder>): BuilderCl
       return inOneTransaction(this, () => super.addAndRemove(except(added, removed), except(removed, added)));
     }
   };
+}
+
+/** As in a `save`, the links that change are those of the rows given to `of`, on whichever side they are. */
+async function unlessShared(builder: RelationBuilder, change: () => Promise<void>): Promise<void> {
+  const entity = mainEntity(builder);
+  const writable = entity && writeRulesSql(entity, ownName(entity), scopeOf(builder));
+  if (!writable || !builder.expressionMap.relationMetadata.isManyToMany) return change();
+  const keys = distinctKeys([builder.expressionMap.of].flat().map((owner) => keyOf(entity, owner) ?? [null]));
+  const visible = visibleSql(entity, ownName(entity), scopeOf(builder), { only: requiredRules });
+  const shared = narrowed(keySelection(entity, keys), allOf([visible, unless(writable)]));
+  const found = await atomically(builder, "none", (session) =>
+    selectValues(session, entity, shared, ["1"], ""),
+  );
+  if (found.length > 0) throw sharedRowError(entity);
+  return change();
 }
 
 function inOneTransaction(builder: RelationBuilder, work: () => Promise<void>): Promise<void> {

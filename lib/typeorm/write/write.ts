@@ -8,6 +8,7 @@ import { inSession, writeScope } from "./guarded-statement";
 import type { KeyCheck } from "./key-checks";
 import { sendThroughGate, type Gate } from "./key-gate";
 import { proveKeys } from "./key-proof";
+import { unlessOlderMigration } from "./migrations";
 
 /** One attempt at a write. Steps change it, so each attempt starts from a new one. */
 export interface Statement<Result> {
@@ -24,7 +25,7 @@ export interface WriteKind<Result> {
   /** The transaction that its steps need. */
   readonly transaction: Transaction;
   /** TypeORM's own `execute`. */
-  stock(): Promise<Result>;
+  readonly stock: () => Promise<Result>;
   /** Listeners are called here and not by TypeORM, so that the guards see the values that they leave. */
   before?(runner: QueryRunner, scope: Scope): Promise<void>;
   statement(scope: Scope): Statement<Result>;
@@ -41,9 +42,11 @@ export async function write<Result>(builder: Builder, kind: WriteKind<Result>): 
     await kind.after?.(runner, scope, result);
     return result;
   };
-  return builder.expressionMap.useTransaction
-    ? atomically(builder, "write", (session) => run(session.runner))
-    : withRunner(builder, run);
+  const ours = (): Promise<Result> =>
+    builder.expressionMap.useTransaction
+      ? atomically(builder, "write", (session) => run(session.runner))
+      : withRunner(builder, run);
+  return unlessOlderMigration(builder, ours, kind.stock);
 }
 
 /** Sends the statement in the cheapest way that its guards allow. */
