@@ -4,9 +4,20 @@ import { allOf, ownName, tableSql, unless } from "../../sql/names";
 import type { Session } from "../../sql/session";
 import { WAITS } from "../deletion-id";
 import { isUnique, noFellowSql } from "../edges";
+import { certify } from "../guards/certify";
 import { isGuarded, isOwnership, liveSql, ownershipsOf, type Edge, type Pointer, type Table } from "../model";
 import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql, type Claims } from "./claims";
-import { CHILD, joinedTo, keySql, PARENT, pointerFrom, restampSql, SOURCE, unsharedSql } from "./sql";
+import {
+  CHILD,
+  joinedTo,
+  keySql,
+  PARENT,
+  pointedTo,
+  pointerFrom,
+  restampSql,
+  SOURCE,
+  unsharedSql,
+} from "./sql";
 import { updateJoined, updateRows } from "./writes";
 
 // What a restore does about rows whose other parent stays deleted.
@@ -32,6 +43,15 @@ const staysVacated = (edge: Edge): string =>
 const withParent = (edge: Edge): string =>
   `${tableSql(edge.holder)} ${CHILD} JOIN ${tableSql(edge.parent.entity)} ${PARENT} ON ${keySql(edge, CHILD, PARENT)}`;
 
+/** On the parent's own name. */
+function parentsSql(edge: Edge, rows: Condition): string {
+  const { child, parent } = edge;
+  return pointedTo(
+    { source: child, target: parent, relation: undefined, key: edge },
+    rows,
+  )(ownName(parent.entity));
+}
+
 /** Whether some of the rows have a parent that stays deleted. It locks the live parents too, so that they stay live. */
 export async function isBlocked(session: Session, edge: Edge, rows: Condition): Promise<boolean> {
   const count = {
@@ -41,6 +61,7 @@ export async function isBlocked(session: Session, edge: Edge, rows: Condition): 
     alias: PARENT,
     lookedUp: isUnique(edge),
   };
+  await certify(session, edge.parent, { conditions: [parentsSql(edge, rows)] });
   // The first only locks: a subquery would not see what the statement has waited for.
   if (!isUnique(edge)) await session.count(session.dialect.lockedCount({ ...count, counted: "1 = 1" }));
   return (await session.count(session.dialect.lockedCount(count))) > 0;

@@ -19,6 +19,17 @@ export interface Joined extends JoinedWrite {
 /** Tables for which a joined write has been refused. Each refusal is also a line in the application's log. */
 const unjoinable = new WeakSet<EntityMetadata>();
 
+export function isJoinable(entity: EntityMetadata): boolean {
+  return !unjoinable.has(entity);
+}
+
+/** Whether the error says that a write of the entity may not read other tables. */
+export function noteUnjoinable({ dialect }: Session, entity: EntityMetadata, error: unknown): boolean {
+  const isRefusal = dialect.cascade.refusesJoin?.(driverError(error)) ?? false;
+  if (isRefusal) unjoinable.add(entity);
+  return isRefusal;
+}
+
 async function changeEach(
   session: Session,
   head: string,
@@ -56,9 +67,8 @@ async function tryJoined(session: Session, { entity }: Joined, sql: string): Pro
   try {
     return await session.change(sql);
   } catch (error) {
-    if (!session.dialect.cascade.refusesJoin?.(driverError(error))) throw error;
-    unjoinable.add(entity);
-    return undefined;
+    if (noteUnjoinable(session, entity, error)) return undefined;
+    throw error;
   }
 }
 
