@@ -1,3 +1,5 @@
+import { RISKS } from "../policy/risks";
+
 export const CHECKS = [
   "start-up",
   "schema",
@@ -10,6 +12,7 @@ export const CHECKS = [
   "physical-cascade",
   "unindexed-key",
   "live-under-deleted",
+  ...RISKS,
 ] as const;
 
 export type Check = (typeof CHECKS)[number];

@@ -8,6 +8,7 @@ import { blockedUniques, liveUnderDeleted, physicalCascades, unindexedKeys } fro
 import type { Check, Finding } from "./finding";
 import { entitiesOf } from "./outline";
 import { missingParts, readTable, type StoredTable } from "./schema";
+import { serverFindings } from "./server";
 import { driftedOffsets, normalizedColumns, timestampColumns } from "./time-columns";
 import { examineZones, type ZoneReport } from "./zones";
 
@@ -21,7 +22,7 @@ export async function examine(dataSource: DataSource, ignored: readonly string[]
   try {
     const query = queryOn(open.manager);
     const { zones, sample, findings: ofZones } = await examineZones(open, query);
-    const all = [...refusals, ...ofZones, ...(await examineTables(open, query, ignored))];
+    const all = [...refusals, ...ofZones, ...(await serverFindings(open, query)), ...(await examineTables(open, query, ignored))];
     return { zones, sample, findings: all.filter(({ check }) => !ignored.includes(check)) };
   } finally {
     if (open !== dataSource) await open.destroy();

@@ -4,7 +4,7 @@ import { dialectOf } from "../../dialect";
 import { bind } from "../../sql/bind";
 import { keyText } from "../../sql/keys";
 import { columnSql } from "../../sql/names";
-import { storedInstant } from "../../time";
+import { describeTimeColumn, storedInstant } from "../../time";
 import { sessionOf } from "../../time/install";
 import { liveValues } from "../../time/mapping/description";
 import type { DeletionTime, Marker } from "../model";
@@ -12,7 +12,7 @@ import { isTimeValue } from "./columns";
 
 /** The property may hold a type of the user's, which its transformer turns into a time. */
 function asTime(column: ColumnMetadata, value: DeletionTime | null): DeletionTime | null {
-  if (value === null || !column.transformer || isTimeValue(value)) return value;
+  if (value === null || !column.transformer || describeTimeColumn(column) || isTimeValue(value)) return value;
   const transformers = [column.transformer].flat();
   return transformers.reduce((given, transformer) => transformer.to(given) as DeletionTime, value);
 }

@@ -144,7 +144,7 @@ function liveRows(
 function planOther(column: ColumnMetadata, real: TableColumn, { schema }: Site, reject: Refuse): ColumnPlan {
   const { driver } = column.entityMetadata.connection;
   const type = driver.normalizeType(column);
-  if (schema.rebuildsTables || (real.type === type && real.length === driver.getColumnLength(column)))
+  if (real.type === type && real.length === driver.getColumnLength(column))
     return { mapped: {} };
 
   // MariaDB reports JSON as text.
@@ -152,7 +152,8 @@ function planOther(column: ColumnMetadata, real: TableColumn, { schema }: Site, 
 
   const kind = mappedTimeOf(column)?.declared.of;
   const isCastable =
-    kind === "duration" ? real.type === "bigint" : !kind || schema.holds(real.type) === "text";
+    kind === "duration" ? ["bigint", "numeric"].includes(real.type) : !kind || schema.holds(real.type) === "text";
+  if (isCastable && schema.rebuildsTables) return { mapped: {} };
   if (!isCastable || column.enum || column.isArray || real.isGenerated || column.isGenerated)
     reject(`the column is a ${real.type}, and nothing tells how its values become a ${type}`, BY_HAND);
   const meaning = (name: string): Meaning =>
