@@ -22,7 +22,12 @@ export async function examine(dataSource: DataSource, ignored: readonly string[]
   try {
     const query = queryOn(open.manager);
     const { zones, sample, findings: ofZones } = await examineZones(open, query);
-    const all = [...refusals, ...ofZones, ...(await serverFindings(open, query)), ...(await examineTables(open, query, ignored))];
+    const all = [
+      ...refusals,
+      ...ofZones,
+      ...(await serverFindings(open, query)),
+      ...(await examineTables(open, query, ignored)),
+    ];
     return { zones, sample, findings: all.filter(({ check }) => !ignored.includes(check)) };
   } finally {
     if (open !== dataSource) await open.destroy();

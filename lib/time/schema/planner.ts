@@ -144,15 +144,16 @@ function liveRows(
 function planOther(column: ColumnMetadata, real: TableColumn, { schema }: Site, reject: Refuse): ColumnPlan {
   const { driver } = column.entityMetadata.connection;
   const type = driver.normalizeType(column);
-  if (real.type === type && real.length === driver.getColumnLength(column))
-    return { mapped: {} };
+  if (real.type === type && real.length === driver.getColumnLength(column)) return { mapped: {} };
 
   // MariaDB reports JSON as text.
   if (driver.findChangedColumns([real], [column]).length === 0) return { mapped: {} };
 
   const kind = mappedTimeOf(column)?.declared.of;
   const isCastable =
-    kind === "duration" ? ["bigint", "numeric"].includes(real.type) : !kind || schema.holds(real.type) === "text";
+    kind === "duration"
+      ? ["bigint", "numeric"].includes(real.type)
+      : !kind || schema.holds(real.type) === "text";
   if (isCastable && schema.rebuildsTables) return { mapped: {} };
   if (!isCastable || column.enum || column.isArray || real.isGenerated || column.isGenerated)
     reject(`the column is a ${real.type}, and nothing tells how its values become a ${type}`, BY_HAND);
