@@ -3,7 +3,7 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Key } from "../sql/keys";
 import type { Selection } from "../sql/selection";
-import type { Session } from "../sql/session";
+import type { Connection, Session } from "../sql/session";
 import type { Demand, WrittenKey } from "./foreign-keys";
 import type { Scope } from "./scope";
 
@@ -78,8 +78,6 @@ export type Step = (session: Session, send: () => Promise<number>) => Promise<nu
 export interface WriteGuard {
   /** Entity values for the columns that a new row leaves undefined. */
   defaults?(scope: Scope): readonly (readonly [ColumnMetadata, unknown])[];
-  /** A chance to check all the rows of a `save` in one statement, before they are written one by one. */
-  prepare?(session: Session, rows: readonly ObjectLiteral[]): Promise<void>;
   /** What must hold of the row that a written key points to. All that is asked of one key is checked together. */
   demand?(key: WrittenKey, scope: Scope): Demand | undefined;
   insert?(write: Insertion): Step | undefined;
@@ -107,7 +105,9 @@ export interface RemoveOptions {
   /** Rows that left their owner come back if they are given to another. */
   readonly orphans?: boolean;
   /** Runs once the roots are marked, before the cascade. */
-  readonly meanwhile?: () => Promise<void>;
+  readonly meanwhile?: (
+    cascadeAhead?: (spared: (root: EntityMetadata) => string | undefined) => Promise<void>,
+  ) => Promise<void>;
   /** Runs once all is marked, before `afterDeletion`. */
   readonly then?: (affected: number) => Promise<void>;
 }
@@ -135,6 +135,8 @@ export interface SoftRows {
   statement(action: "remove" | "restore", where: string): string;
   remove(session: Session, roots: readonly Roots[], options?: RemoveOptions): Promise<Outcome>;
   restore(session: Session, roots: readonly Roots[], options?: Pick<RemoveOptions, "then">): Promise<Outcome>;
+  /** One statement for a selection of at most one row. Undefined if it changed nothing: `restore` must then run. */
+  restoreOne(source: Connection, row: Selection, withId: boolean): Promise<Outcome | undefined>;
 }
 
 export interface RowPolicy {

@@ -6,6 +6,7 @@ import { policyOf, relationPolicyOf, type SoftRows, type WriteGuard } from "../p
 import { columnSql, familyOf, ownName, tableSql, unless } from "../sql/names";
 import { stopRemoveCascade } from "../typeorm";
 import { deleteRows, restoreRows } from "./cascade/operations";
+import { restoreOne } from "./cascade/restore-one";
 import { markSql, unmarkSql } from "./cascade/sql";
 import { idSql, isOrphanSql } from "./deletion-id";
 import { guardParents } from "./guards/live-parents";
@@ -107,5 +108,6 @@ function softRows(
     },
     remove: deleteRows,
     restore: restoreRows,
+    restoreOne: (source, row, withId) => restoreOne(source, table, row, withId),
   };
 }

@@ -108,10 +108,15 @@ export async function fill(ds: DataSource, tenants: number[] = [1, 2]) {
   await lifted(async () => {
     await seed(ds, [Product, [{ id: 91 }, { id: 92 }, { id: 93 }]], [PublicFile, [{ id: 91 }]]);
     await ds.manager.delete(Product, 93);
+    if (ds.options.type === "postgres") await raw(ds, "ALTER SEQUENCE page_id_seq RESTART 100");
     await raw(ds, `INSERT INTO "product_extra" VALUES (91, 92)`);
     for (const tenantId of tenants) {
       const [first, second, third] = [1, 2, 3].map((n) => tenantId * 10 + n);
-      const rows = (more = {}) => [{ id: first, tenantId, ...more }, { id: second, tenantId }, { id: third, tenantId }];
+      const rows = (more = {}) => [
+        { id: first, tenantId, ...more },
+        { id: second, tenantId },
+        { id: third, tenantId },
+      ];
       await seed(
         ds,
         [Tag, rows()],
@@ -121,7 +126,10 @@ export async function fill(ds: DataSource, tenants: number[] = [1, 2]) {
         [Line, rows({ bookId: first, productId: first })],
         [PrivateFile, rows()],
       );
-      await raw(ds, `INSERT INTO "page" ("id", "name", "bookId") VALUES (${first}, 'page${first}', ${first})`);
+      await raw(
+        ds,
+        `INSERT INTO "page" ("id", "name", "bookId") VALUES (${first}, 'page${first}', ${first})`,
+      );
       await raw(ds, `INSERT INTO "product_tag" VALUES (${first}, ${first}), (91, ${first})`);
       await raw(ds, `INSERT INTO "book_product" VALUES (${first}, ${first}), (${first}, 91)`);
       for (const entity of [Product, Receipt, Book, Line]) await ds.manager.delete(entity, third);
@@ -129,7 +137,18 @@ export async function fill(ds: DataSource, tenants: number[] = [1, 2]) {
   });
 }
 
-const TABLES = ["tag", "product", "receipt", "book", "line", "page", "file", "product_tag", "product_extra", "book_product"];
+const TABLES = [
+  "tag",
+  "product",
+  "receipt",
+  "book",
+  "line",
+  "page",
+  "file",
+  "product_tag",
+  "product_extra",
+  "book_product",
+];
 
 export async function contents(ds: DataSource): Promise<Record<string, any[]>> {
   const all: Record<string, any[]> = {};

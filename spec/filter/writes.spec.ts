@@ -1,11 +1,34 @@
 import { expect } from "chai";
 import { Column, Entity, In, ManyToOne, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
-import { Filter, FilterError, InvalidValueError, MappingError, ParentDeletedError, trash, withDeleted, withFilters } from "../../lib";
+import {
+  Filter,
+  FilterError,
+  InvalidValueError,
+  MappingError,
+  ParentDeletedError,
+  trash,
+  withDeleted,
+  withFilters,
+} from "../../lib";
 import { begin } from "../soft-delete/cascade/parallel";
 import { describeEachDatabase, raw, statementsOf } from "../support/databases";
 import { idsOf, refusal, storedRows } from "../support/rows";
-import { as, Book, contents, entities, File, fill, lifted, Line, Page, PrivateFile, Product, PublicFile, Tag } from "./shop";
+import {
+  as,
+  Book,
+  contents,
+  entities,
+  File,
+  fill,
+  lifted,
+  Line,
+  Page,
+  PrivateFile,
+  Product,
+  PublicFile,
+  Tag,
+} from "./shop";
 
 @Entity("font")
 @Filter("owner", {
@@ -18,7 +41,11 @@ class Font {
 }
 
 @Entity("theme")
-@Filter("owner", { where: ({ name }) => ({ owner: In([name, "all"]) }), writable: { where: ({ name }) => ({ owner: name }) }, references: true })
+@Filter("owner", {
+  where: ({ name }) => ({ owner: In([name, "all"]) }),
+  writable: { where: ({ name }) => ({ owner: name }) },
+  references: true,
+})
 class Theme {
   @PrimaryColumn("integer") id!: number;
   @Column("varchar", { length: 20 }) owner!: string;
@@ -30,7 +57,8 @@ describeEachDatabase("writes under a tenant", (db) => {
   before(async () => (ds = await db.open({ entities: [...entities, Font, Theme] })));
   beforeEach(() => fill(ds));
 
-  const relation = (entity: any, property: string, id: unknown) => ds.createQueryBuilder().relation(entity, property).of(id);
+  const relation = (entity: any, property: string, id: unknown) =>
+    ds.createQueryBuilder().relation(entity, property).of(id);
   const insert = (entity: any, rows: any) => ds.createQueryBuilder().insert().into(entity).values(rows);
 
   /** That each write is refused as tenant 1, and that none changes anything. Gives the messages. */
@@ -38,7 +66,10 @@ describeEachDatabase("writes under a tenant", (db) => {
     const before = await contents(ds);
     const messages: string[] = [];
     for (const [index, write] of writes.entries())
-      messages.push((await refusal(kind, as(1, write)).catch((error) => expect.fail(`write ${index}: ${error.message}`))).message);
+      messages.push(
+        (await refusal(kind, as(1, write)).catch((error) => expect.fail(`write ${index}: ${error.message}`)))
+          .message,
+      );
     expect(await contents(ds)).to.eql(before);
     return messages;
   }
@@ -46,7 +77,11 @@ describeEachDatabase("writes under a tenant", (db) => {
   describe("with references", () => {
     const pointingTo = (id: number) => [
       () => ds.manager.insert(Line, { id: 15, bookId: id }),
-      () => ds.manager.insert(Line, [{ id: 15, bookId: 11 }, { id: 16, book: { id } }]),
+      () =>
+        ds.manager.insert(Line, [
+          { id: 15, bookId: 11 },
+          { id: 16, book: { id } },
+        ]),
       () => ds.manager.insert(Line, { id: 15, productId: id, deletedAt: new Date() } as any),
       () => ds.manager.insert(Line, { id: 15, bookId: () => String(id) }),
       () => ds.manager.insert(Product, [{ id: 15 }, { id: 16, baseId: id }]),
@@ -56,7 +91,11 @@ describeEachDatabase("writes under a tenant", (db) => {
       () => ds.manager.update(Book, 11, { receipt: { id } }),
       () => ds.manager.upsert(Line, { id: 11, bookId: id }, ["id"]),
       () => ds.manager.save(Line, { id: 11, bookId: id }),
-      () => ds.manager.save(Line, [{ id: 15, bookId: 11 }, { id: 16, bookId: id }]),
+      () =>
+        ds.manager.save(Line, [
+          { id: 15, bookId: 11 },
+          { id: 16, bookId: id },
+        ]),
       () => ds.manager.save(Book, { id: 15, lines: [{ id: 15, productId: id }] }),
       () => ds.transaction((manager) => manager.insert(Line, { id: 15, bookId: id })),
       () => ds.transaction((manager) => manager.update(Line, 11, { bookId: id })),
@@ -76,23 +115,43 @@ describeEachDatabase("writes under a tenant", (db) => {
       await as(1, async () => {
         await ds.manager.insert(Line, { id: 15, bookId: 12, productId: 92 });
         await ds.manager.insert(Product, [{ id: 15 }, { id: 16, baseId: 15 }]);
-        await ds.manager.save(Book, { id: 15, receipt: { id: 15 }, lines: [{ id: 16, product: { id: 17 } }] });
+        await ds.manager.save(Book, {
+          id: 15,
+          receipt: { id: 15 },
+          lines: [{ id: 16, product: { id: 17 } }],
+        });
         await ds.manager.update(Line, 11, { productId: null });
         await refusal(ParentDeletedError, ds.manager.insert(Line, { id: 17, bookId: 13 }));
       });
       await lifted(() => ds.manager.insert(Line, { id: 18, tenantId: 1, productId: 22 }));
       const lines = (await storedRows(ds, "line")).filter(({ tenantId }) => tenantId === 1);
-      expect(lines.map(({ id, productId }) => [id, productId])).to.eql([[11, null], [12, null], [13, null], [15, 92], [16, 17], [18, 22]]);
+      expect(lines.map(({ id, productId }) => [id, productId])).to.eql([
+        [11, null],
+        [12, null],
+        [13, null],
+        [15, 92],
+        [16, 17],
+        [18, 22],
+      ]);
     });
 
     it("refuses a key to a row that orIgnore skips, since it is another tenant's", async () => {
-      await refused([() => insert(Product, [{ id: 22 }, { id: 15, baseId: 22 }]).orIgnore().execute()]);
+      await refused([
+        () =>
+          insert(Product, [{ id: 22 }, { id: 15, baseId: 22 }])
+            .orIgnore()
+            .execute(),
+      ]);
     });
 
     it("checks the references and the parent inside the write", async () => {
-      const sent = await as(1, () => statementsOf(ds, () => ds.manager.update(Line, 11, { bookId: 12, productId: 91 })));
+      const sent = await as(1, () =>
+        statementsOf(ds, () => ds.manager.update(Line, 11, { bookId: 12, productId: 91 })),
+      );
       expect(sent).to.have.length(1);
-      expect(await as(1, () => statementsOf(ds, () => relation(Book, "products", 12).add([11, 92])))).to.have.length(db.name === "sqljs" ? 2 : 1);
+      expect(
+        await as(1, () => statementsOf(ds, () => relation(Book, "products", 12).add([11, 92]))),
+      ).to.have.length(db.name === "sqljs" ? 2 : 1);
     });
   });
 
@@ -137,7 +196,7 @@ describeEachDatabase("writes under a tenant", (db) => {
         await ds.createQueryBuilder().delete().from("product_extra").execute();
         await ds.manager.remove(await ds.manager.findOneByOrFail(Product, { id: 92 })).catch(() => undefined);
         await trash(ds).hardDelete(Product, { id: In([92, 93]) });
-        await trash(ds).purge({ olderThan: new Date(Date.now() + 60_000) });
+        await trash(ds).purge(Product);
       });
       expect(await shared()).to.eql(before);
       expect(await raw(ds, `SELECT * FROM "product_extra"`)).to.have.length(1);
@@ -152,12 +211,19 @@ describeEachDatabase("writes under a tenant", (db) => {
         await relation(Tag, "products", 11).remove(91);
       });
       const all = await contents(ds);
-      expect(all.book_product!.filter(({ bookId }) => bookId === 11).map(({ productId }) => productId)).to.eql([12, 92]);
-      expect(all.product_tag!.filter(({ productId }) => productId > 90).map(({ tagId }) => tagId)).to.eql([21, 12]);
+      expect(
+        all.book_product!.filter(({ bookId }) => bookId === 11).map(({ productId }) => productId),
+      ).to.eql([12, 92]);
+      expect(all.product_tag!.filter(({ productId }) => productId > 90).map(({ tagId }) => tagId)).to.eql([
+        21, 12,
+      ]);
     });
 
     it("takes { where } and { sql }, and holds while a filter that is not required is on", async () => {
-      await ds.manager.insert(Font, [{ id: 1, owner: "all" }, { id: 2, owner: "bob" }]);
+      await ds.manager.insert(Font, [
+        { id: 1, owner: "all" },
+        { id: 2, owner: "bob" },
+      ]);
       await withFilters({ owner: { name: "ann" } }, async () => {
         await ds.manager.save(Theme, { id: 1, font: { id: 1 } });
         await ds.manager.insert(Font, { id: 3, owner: "ann" });
@@ -178,24 +244,58 @@ describeEachDatabase("writes under a tenant", (db) => {
     it("does not take the ids that TypeORM reports for those of the rows written", async () => {
       await refused([
         () => ds.manager.upsert(Page, { name: "page11", bookId: 21 }, ["name"]),
-        () => ds.manager.upsert(Page, [{ name: "new", bookId: 11 }, { name: "page11", bookId: 21 }], ["name"]),
-        () => ds.manager.upsert(Page, [{ name: "page11", bookId: 11 }, { name: null, bookId: 21 }], ["name"]),
+        () =>
+          ds.manager.upsert(
+            Page,
+            [
+              { name: "new", bookId: 11 },
+              { name: "page11", bookId: 21 },
+            ],
+            ["name"],
+          ),
+        () =>
+          ds.manager.upsert(
+            Page,
+            [
+              { name: "page11", bookId: 11 },
+              { name: null, bookId: 21 },
+            ],
+            ["name"],
+          ),
         () => ds.manager.upsert(Page, { name: "page21", bookId: 11 }, ["name"]),
-        () => ds.manager.insert(Page, [{ id: 50, bookId: 21 }, { id: 10, bookId: 11 }]),
+        () =>
+          ds.manager.insert(Page, [
+            { id: 50, bookId: 21 },
+            { id: 10, bookId: 11 },
+          ]),
         () => ds.manager.insert(Page, [{ bookId: 21 }, { id: 10, bookId: 11 }]),
         () => ds.manager.insert(Page, { id: 0, bookId: 21 }),
-        () => insert(Page, [{ name: "page11", bookId: 11 }, { bookId: 21 }]).orIgnore().execute(),
+        () =>
+          insert(Page, [{ name: "page11", bookId: 11 }, { bookId: 21 }])
+            .orIgnore()
+            .execute(),
         () => ds.manager.update(Page, 11, { bookId: 21 }),
       ]);
     });
 
     it("takes rows that stay inside", async () => {
       await as(1, async () => {
-        await ds.manager.upsert(Page, [{ name: "page11", bookId: 12 }, { name: "a", bookId: 12 }, { bookId: 12 }], ["name"]);
+        await ds.manager.upsert(
+          Page,
+          [{ name: "page11", bookId: 12 }, { name: "a", bookId: 12 }, { bookId: 12 }],
+          ["name"],
+        );
         await ds.manager.insert(Page, [{ bookId: 12 }, { bookId: 12 }]);
-        await insert(Page, [{ name: "a", bookId: 12 }, { name: "b", bookId: 12 }]).orIgnore().execute();
+        await insert(Page, [
+          { name: "a", bookId: 12 },
+          { name: "b", bookId: 12 },
+        ])
+          .orIgnore()
+          .execute();
         expect(await ds.manager.countBy(Page, { bookId: 12 })).to.equal(6);
-        expect(await statementsOf(ds, () => ds.manager.update(Page, 11, { name: "renamed" }))).to.have.length(1);
+        expect(await statementsOf(ds, () => ds.manager.update(Page, 11, { name: "renamed" }))).to.have.length(
+          1,
+        );
       });
     });
   });
@@ -209,13 +309,28 @@ describeEachDatabase("writes under a tenant", (db) => {
       () => ds.manager.update(PublicFile, 91, { kind: "private" } as any),
     ]);
     await refusal(FilterError, ds.manager.upsert(PublicFile, { id: 21, name: "anybody's" }, ["id"]));
-    await ds.manager.upsert(PublicFile, [{ id: 91, name: "open" }, { id: 92, name: "open" }], ["id"]);
+    await ds.manager.upsert(
+      PublicFile,
+      [
+        { id: 91, name: "open" },
+        { id: 92, name: "open" },
+      ],
+      ["id"],
+    );
     await as(1, () => ds.manager.upsert(PrivateFile, { id: 11, name: "mine" }, ["id"]));
-    expect((await storedRows(ds, "file")).filter(({ name }) => name).map(({ id }) => id)).to.eql([11, 91, 92]);
+    expect((await storedRows(ds, "file")).filter(({ name }) => name).map(({ id }) => id)).to.eql([
+      11, 91, 92,
+    ]);
   });
 
   it("refuses a link to an id that the database would round to another tenant's", async () => {
-    await refused([() => relation(Product, "tags", 11).add("22.1"), () => ds.manager.save(Product, { id: 11, tags: [{ id: "22.1" as any }] })], InvalidValueError);
+    await refused(
+      [
+        () => relation(Product, "tags", 11).add("22.1"),
+        () => ds.manager.save(Product, { id: 11, tags: [{ id: "22.1" as any }] }),
+      ],
+      InvalidValueError,
+    );
   });
 
   if (!db.isSqlite) {
@@ -231,18 +346,26 @@ describeEachDatabase("writes under a tenant", (db) => {
         await manager.save(Product, { id: 12, tags: [{ id: 15 }] });
       });
       await manager.queryRunner!.commitTransaction();
-      expect(await raw(ds, `SELECT "tagId" FROM "product_tag" WHERE "productId" = 12`)).to.eql([{ tagId: 15 }]);
+      expect(await raw(ds, `SELECT "tagId" FROM "product_tag" WHERE "productId" = 12`)).to.eql([
+        { tagId: 15 },
+      ]);
     });
   }
 });
 
-describeEachDatabase("writable and references on a relation", (db) => {
-  it("are refused at start-up", async () => {
-    @Entity("folder")
-    class Folder {
-      @PrimaryColumn("integer") id!: number;
-      @ManyToOne(() => Folder) @Filter("owner", { where: { id: 1 }, references: true }) parent!: Folder;
-    }
-    expect((await refusal(MappingError, db.open({ entities: [Folder] }))).message).to.match(/^Folder\.parent: .*references/);
-  });
-}, ["sqlite"]);
+describeEachDatabase(
+  "writable and references on a relation",
+  (db) => {
+    it("are refused at start-up", async () => {
+      @Entity("folder")
+      class Folder {
+        @PrimaryColumn("integer") id!: number;
+        @ManyToOne(() => Folder) @Filter("owner", { where: { id: 1 }, references: true }) parent!: Folder;
+      }
+      expect((await refusal(MappingError, db.open({ entities: [Folder] }))).message).to.match(
+        /^Folder\.parent: .*references/,
+      );
+    });
+  },
+  ["sqlite"],
+);

@@ -4,8 +4,9 @@ import { managedColumns } from "../../policy/codec";
 import { bind } from "../../sql/bind";
 import { exactSql, type Key } from "../../sql/keys";
 import { columnSql, ownName } from "../../sql/names";
-import { keySelection, narrowed, selectValues, updateSelected, type Selection } from "../../sql/selection";
+import { keySelection, narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
+import { updateRows } from "../cascade/writes";
 import { newDeletionId } from "../deletion-id";
 import type { Table } from "../model";
 
@@ -47,6 +48,6 @@ export async function certify(session: Session, table: Table, rows: Selection): 
       alike.map((row) => row.slice(changed.length)),
     );
     for (const set of [there, [asItWas]])
-      await updateSelected(session, entity, selection, [...set, ...kept].join(", "));
+      await updateRows(session, entity, selection, [...set, ...kept].join(", "));
   }
 }

@@ -147,7 +147,8 @@ function checkedValueMarker(
       "Set previous: true to remember it, or false to restore every row as values.live",
     );
   }
-  const isFlag = strategy !== "TIMESTAMP" && options.previous === undefined;
+  const isFlag =
+    options.previous === undefined && (options.strategy !== undefined || typeof deleted !== "string");
   return valueMarker(column, values, options.previous ? previousColumn(column) : undefined, isFlag);
 }
 

@@ -1,6 +1,9 @@
 // Checks the keys of a write in statements of their own, which can name what is wrong.
 import { driverError, flag } from "../../dialect/contracts/rows";
 import { MappingError } from "../../errors";
+import { linkEntities } from "../../policy/link-entities";
+import { softRowsOf } from "../../policy/policy";
+import { unsettled } from "../../policy/unsettled";
 import { chunks, exactSql, keyText, type Key } from "../../sql/keys";
 import { allOf, columnSql, ownName } from "../../sql/names";
 import { keySelection, narrowed, selectValues, type Selection } from "../../sql/selection";
@@ -58,7 +61,7 @@ async function judge(session: Session, check: KeyCheck, values: readonly Key[]):
   try {
     if (values.length > 0) await check.live?.certify?.(session, targetsOf(session, check, values));
     for await (const [value, state] of statesOf(session, check, values)) {
-      if (state === "deleted" && (await check.isOfLiveRow(session, value))) throw check.live!.refusal();
+      if (state === "deleted" && (await check.isOfLiveRow(session, value))) refuse(session, check, value);
       if (state === "missing") missing.push(value);
       check.passed?.(state === "fine" ? [value] : []);
     }
@@ -66,6 +69,24 @@ async function judge(session: Session, check: KeyCheck, values: readonly Key[]):
     throw explained(session, [check], error);
   }
   return missing;
+}
+
+/** A `save` that deletes or restores rows may yet bring the target back, or take the row along with it. */
+function refuse(session: Session, check: KeyCheck, value: Key): void {
+  const { key, holder, live } = check;
+  if (!unsettled.has(session)) throw live!.refusal();
+  session.defer(async () => {
+    const alias = ownName(holder);
+    const isLive = softRowsOf(linkEntities.get(holder) ?? holder)?.liveSql(alias);
+    const rows = narrowed(
+      keySelection(holder, [value], [...key.columns]),
+      allOf([isLive, key.holders?.sql(alias)]),
+    );
+    for await (const [, state] of statesOf(session, check, [value])) {
+      if (state === "deleted" && (await selectValues(session, holder, rows, ["1"], "")).length > 0)
+        throw live!.refusal();
+    }
+  });
 }
 
 function targetsOf({ dialect }: Session, { key, inside }: KeyDemand, values: readonly Key[]): Selection {

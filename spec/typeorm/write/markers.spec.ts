@@ -1,5 +1,14 @@
 import { expect } from "chai";
-import { Column, Entity, JoinTable, ManyToMany, ManyToOne, PrimaryColumn, Table, UpdateDateColumn } from "typeorm";
+import {
+  Column,
+  Entity,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  PrimaryColumn,
+  Table,
+  UpdateDateColumn,
+} from "typeorm";
 import type { DataSource, QueryRunner } from "typeorm";
 import {
   InvalidValueError,
@@ -53,7 +62,12 @@ class Team extends Row {
 class Player extends Row {
   @ManyToOne(() => Team, { onDelete: "CASCADE" }) team!: Team;
   @ManyToMany(() => Team)
-  @JoinTable({ name: "fan", synchronize: false, joinColumn: { name: "playerId" }, inverseJoinColumn: { name: "teamId" } })
+  @JoinTable({
+    name: "fan",
+    synchronize: false,
+    joinColumn: { name: "playerId" },
+    inverseJoinColumn: { name: "teamId" },
+  })
   likes!: Team[];
 }
 
@@ -96,7 +110,10 @@ describeEachDatabase("a write to the marker", (db) => {
     await refusal(InvalidValueError, ds.manager.upsert(Flagged, { id: 1, active: "false" as any }, ["id"]));
 
     for (const active of ["false", 0, "0"] as any[]) {
-      for (const write of [() => ds.manager.save(Flagged, { id: 1, active }), () => ds.manager.update(Flagged, 1, { active })]) {
+      for (const write of [
+        () => ds.manager.save(Flagged, { id: 1, active }),
+        () => ds.manager.update(Flagged, 1, { active }),
+      ]) {
         await write();
         expect([await ds.manager.count(Flagged), await marked()]).to.eql([1, [[1], [1]]]);
         await ds.manager.restore(Flagged, 1);
@@ -111,7 +128,9 @@ describeEachDatabase("a write to the marker", (db) => {
     ];
     for (const write of writes) {
       await write();
-      expect([await ds.manager.count(Account), await marked()]).to.eql(db.isMysqlFamily ? [0, [[1], [1]]] : [1, [[], []]]);
+      expect([await ds.manager.count(Account), await marked()]).to.eql(
+        db.isMysqlFamily ? [0, [[1], [1]]] : [1, [[], []]],
+      );
       await ds.manager.restore(Account, 1);
     }
     const upsert = ds.manager.upsert(Account, { id: 1, status: "deleted" }, ["id"]);
@@ -150,7 +169,12 @@ describeEachDatabase("a write to the marker", (db) => {
       await upsert([1, 2, 4].map((id) => ({ id, name: "new", deletedAt: null })));
       expect(await marked()).to.eql([[3], []]);
       const rows = await storedRows(ds, "team");
-      expect(rows.map(({ name, deletionId }) => [name, deletionId !== null])).to.eql([["new", false], ["new", false], ["", true], ["new", false]]);
+      expect(rows.map(({ name, deletionId }) => [name, deletionId !== null])).to.eql([
+        ["new", false],
+        ["new", false],
+        ["", true],
+        ["new", false],
+      ]);
     });
 
     it("may move the row from a deleted parent, and give up a value that was taken", async () => {
@@ -166,43 +190,79 @@ describeEachDatabase("a write to the marker", (db) => {
   if (db.name === "postgres") {
     it("returns the rows as they are marked or restored", async () => {
       const update = (values: object, id: number) =>
-        ds.createQueryBuilder().update(Team).set(values).where({ id }).returning(["id", "name", "deletedAt"]).execute();
+        ds
+          .createQueryBuilder()
+          .update(Team)
+          .set(values)
+          .where({ id })
+          .returning(["id", "name", "deletedAt"])
+          .execute();
       expect((await update({ deletedAt }, 1)).raw).to.eql([{ id: 1, name: "", deletedAt }]);
       expect((await update({ deletedAt, name: "gone" }, 2)).raw).to.eql([{ id: 2, name: "gone", deletedAt }]);
       expect((await update({ deletedAt }, 2)).raw).to.eql([]);
-      expect((await withDeleted(() => update({ deletedAt: null }, 1))).raw).to.eql([{ id: 1, name: "", deletedAt: null }]);
+      expect((await withDeleted(() => update({ deletedAt: null }, 1))).raw).to.eql([
+        { id: 1, name: "", deletedAt: null },
+      ]);
     });
   }
 
   it("keeps the comment of a delete", async () => {
     const builder = ds.createQueryBuilder().delete().from(Team).where({ id: 1 }).comment("why");
     expect(builder.getQuery()).to.match(/^\/\* why \*\/ UPDATE/);
-    const updates = (await statementsOf(ds, () => builder.execute())).filter((sql) => sql.includes("UPDATE "));
+    const updates = (await statementsOf(ds, () => builder.execute())).filter((sql) =>
+      sql.includes("UPDATE "),
+    );
     expect(updates.length).to.be.above(1);
     for (const sql of updates) expect(sql).to.match(/^\/\* why \*\/ /);
   });
 
   it("links again what a relation builder has unlinked", async () => {
     const likes = ds.createQueryBuilder().relation(Player, "likes").of(1);
-    const links = async () => (await storedRows(ds, "fan", "teamId")).map((row) => [row.teamId, row.deletedAt === null]);
+    const links = async () =>
+      (await storedRows(ds, "fan", "teamId")).map((row) => [row.teamId, row.deletedAt === null]);
     await likes.add([1, 2]);
     await likes.remove([1, 2]);
     await likes.add([2, 3]);
-    expect(await links()).to.eql([[1, false], [2, true], [3, true]]);
+    expect(await links()).to.eql([
+      [1, false],
+      [2, true],
+      [3, true],
+    ]);
     await likes.addAndRemove(1, 3);
     await ds.manager.delete(Team, 3);
     await refusal(ParentDeletedError, likes.add(3));
-    expect(await links()).to.eql([[1, true], [2, true], [3, false]]);
+    expect(await links()).to.eql([
+      [1, true],
+      [2, true],
+      [3, false],
+    ]);
   });
 
   if (db.isMysqlFamily) {
     it("changes a parent and changes it back where several nodes take writes", async () => {
-      const cluster = await db.open({ ...options, entities, synchronize: false, keepsake: { multiPrimary: true } });
-      const parents = () => Promise.all(["team", "legacy"].map((table) => raw(ds, `SELECT *, CONCAT("updatedAt") AS exact FROM "${table}" WHERE id < 3`)));
+      const cluster = await db.open({
+        ...options,
+        entities,
+        synchronize: false,
+        keepsake: { multiPrimary: true },
+      });
+      const parents = () =>
+        Promise.all(
+          ["team", "legacy"].map((table) =>
+            raw(ds, `SELECT *, CONCAT("updatedAt") AS exact FROM "${table}" WHERE id < 3`),
+          ),
+        );
       await raw(ds, `UPDATE "team" SET "deletionId" = 'stale' WHERE id = 2`);
       const before = await parents();
       const writes: [string, () => Promise<unknown>][] = [
-        ["team", () => cluster.manager.insert(Player, [{ id: 2, team: { id: 1 } }, { id: 3, team: { id: 2 } }])],
+        [
+          "team",
+          () =>
+            cluster.manager.insert(Player, [
+              { id: 2, team: { id: 1 } },
+              { id: 3, team: { id: 2 } },
+            ]),
+        ],
         ["team", () => cluster.manager.save(Player, { id: 1, team: { id: 2 } })],
         ["legacy", () => cluster.manager.update(Team, 3, { legacy: { id: 1 } })],
       ];
@@ -237,7 +297,9 @@ describeEachDatabase("a migration", (db) => {
     class First1700000000000 {
       async up(runner: QueryRunner) {
         await runner.createTable(new Table({ name: "shelf", columns: [id, name] }));
-        await runner.createTable(new Table({ name: "label", columns: [id, name, { name: "shelfId", type: "integer" }] }));
+        await runner.createTable(
+          new Table({ name: "label", columns: [id, name, { name: "shelfId", type: "integer" }] }),
+        );
         const rows = [1, 2, 3, 4].map((key) => ({ id: key, name: "old" }));
         await write(runner).insert().into("shelf", ["id", "name"]).values(rows).execute();
         await write(runner).insert().into("label").values({ id: 1, name: "", shelfId: 1 }).execute();
@@ -258,9 +320,16 @@ describeEachDatabase("a migration", (db) => {
       async down() {}
     }
 
-    const ds: DataSource = await db.open({ entities: [Shelf, Label], synchronize: false, migrations: [First1700000000000, Second1700000000001] });
+    const ds: DataSource = await db.open({
+      entities: [Shelf, Label],
+      synchronize: false,
+      migrations: [First1700000000000, Second1700000000001],
+    });
     await ds.runMigrations();
     const rows = await storedRows(ds, "shelf");
-    expect(rows.map((row) => [row.id, row.name, row.deletedAt !== null])).to.eql([[1, "new", false], [4, "old", true]]);
+    expect(rows.map((row) => [row.id, row.name, row.deletedAt !== null])).to.eql([
+      [1, "new", false],
+      [4, "old", true],
+    ]);
   });
 });
