@@ -95,10 +95,11 @@ export interface StatementConverter {
   ): [string, ObjectLiteral];
   /** Whether any column holds wall time in another zone than the one in which the driver reads it. */
   readonly mayMisread: boolean;
-  /** Corrects such `Date`s in a row of the SELECT. Undefined if it has none. */
+  /** Corrects such `Date`s in a row of the SELECT, and the text that `Date`s are yet `toBeMade` of. Undefined if it has none. */
   rowCorrector(
     sql: string,
     inUse: () => readonly EntityMetadata[],
+    toBeMade: () => ReadonlySet<string>,
   ): ((row: ObjectLiteral) => void) | undefined;
 }
 

@@ -52,3 +52,11 @@ export function itInEachZone(title: string, test: () => Promise<unknown>) {
     });
   }
 }
+
+/** Few runs from a fixed seed, unless `KEEPSAKE_RUNS` and `KEEPSAKE_SEED` ask for others. */
+export function runs(usually: number) {
+  return {
+    numRuns: Number(process.env.KEEPSAKE_RUNS ?? usually),
+    seed: Number(process.env.KEEPSAKE_SEED ?? 1),
+  };
+}

@@ -19,7 +19,7 @@ const arithmetic: TimeSql = {
   fromEpoch: (count, perSecond) =>
     `(${EPOCH} + INTERVAL (${count}) ${perSecond === 1 ? "SECOND" : "* 1000 MICROSECOND"})`,
   plus: (time, seconds) => `(CAST(${time} AS DATETIME(6)) + INTERVAL (${seconds}) SECOND)`,
-  year: (time) => `YEAR(${time})`,
+  year: (time) => `CAST(YEAR(${time}) AS SIGNED)`,
   divide: (count, by) => `${count} DIV ${by}`,
   // ELT gives text.
   lookUp: (key, bounds, values) =>
@@ -27,7 +27,9 @@ const arithmetic: TimeSql = {
   startOf(time, unit) {
     // Day 2 of TO_DAYS is a Monday.
     const start = unit === "week" ? `FROM_DAYS((TO_DAYS(${time}) - 2) DIV 7 * 7 + 2)` : time;
-    return `DATE_FORMAT(${start}, '${START_FORMATS[unit]}')`;
+    const text = `DATE_FORMAT(${start}, '${START_FORMATS[unit]}')`;
+    // MySQL never takes two calls of INTERVAL() for the same, so it would refuse the GROUP BY. MariaDB skips the comment.
+    return time.includes("INTERVAL(") ? `/*!50700 ANY_VALUE*/(${text})` : text;
   },
   typed: (parameter) => `CAST(${parameter} AS DATETIME(6))`,
   instantSeconds: (time) => `FLOOR(UNIX_TIMESTAMP(${time}))`,

@@ -39,9 +39,9 @@ export class Statements implements StatementConverter {
   ) {
     this.tables = new KnownTables(dataSource, entities, clocks);
     const columns = entities.flatMap(({ columns }) => columns);
-    this.mayMisread =
-      clocks.dialect.hasSessionZone &&
-      columns.some((column) => managedColumns.has(column) && isMisread(columnTarget(column, clocks), clocks));
+    this.mayMisread = columns.some(
+      (column) => managedColumns.has(column) && isMisread(columnTarget(column, clocks), clocks),
+    );
 
     const converted = columns.filter(
       (column) => conversions.get(column) ?? column.entityMetadata.tableType === "view",
@@ -92,26 +92,33 @@ export class Statements implements StatementConverter {
     return [applyPlan(head + sql, { bindings, rewrites: [] }, parameters, added).slice(head.length), added];
   }
 
-  rowCorrector(sql: string, inUse: InUse): ((row: ObjectLiteral) => void) | undefined {
+  rowCorrector(
+    sql: string,
+    inUse: InUse,
+    toBeMade: () => ReadonlySet<string>,
+  ): ((row: ObjectLiteral) => void) | undefined {
     const { misread } = this.remembered(this.results, sql, () =>
       planOf(sql, this.tables.seenBy(inUse), this.clocks),
     );
     if (misread.size === 0) return undefined;
     // PostgreSQL gives a name without quotes in lower case.
     const names = [...misread].map(([name, frame]) => [name, name.toLowerCase(), frame] as const);
+    const texts = toBeMade();
     return (row) => {
       for (const [name, lower, frame] of names) {
         const key = name in row ? name : lower;
-        if (key in row) row[key] = this.corrected(row[key], frame);
+        if (key in row) row[key] = this.corrected(row[key], frame, texts.has(key));
       }
     };
   }
 
   /** The instant that a `Date` would be if the driver had read it in the column's zone. It keeps the stored text. */
-  private corrected(value: unknown, frame: Frame): unknown {
+  private corrected(value: unknown, frame: Frame, takesText = false): unknown {
     // The query cache holds JSON.
     if (typeof value === "string" && JSON_DATE.test(value))
       return (this.corrected(new Date(value), frame) as Date).toJSON();
+    const given = takesText && typeof value === "string" ? readWall(value) : undefined;
+    if (given) return this.clocks.stored.toText(new Date(instantAt(frame.zone, given.millis)), false);
     if (!(value instanceof Date) || Number.isNaN(value.getTime())) return value;
     const text = storedText.get(value) ?? this.clocks.pin.toText(value, false);
     const wall = readWall(text);

@@ -88,6 +88,17 @@ export function dateNames(builder: Selecting): Set<string> | "all" {
   return names;
 }
 
+/** The names in a raw row of TypeORM's own date-and-time columns. */
+export function plainDateNames(builder: Selecting): Set<string> {
+  return new Set(
+    builder.expressionMap.aliases.flatMap((alias) =>
+      (alias.hasMetadata ? alias.metadata.columns : [])
+        .filter((column) => isDateTimeType(column) && !managedColumns.has(column))
+        .map((column) => rawName(builder, alias.name, column)),
+    ),
+  );
+}
+
 /** If the rows are `disposable`, a value takes the place of its value at once: a large load then holds less. */
 export function addRawValues(
   builder: Selecting,

@@ -14,6 +14,7 @@ import {
   completeSelections,
   dateNames,
   hasComputedColumns,
+  plainDateNames,
   removeRawValues,
   type Selection,
 } from "./raw-rows";
@@ -61,7 +62,13 @@ function mayMisread(builder: SelectBuilder): boolean {
 function correctorOf(builder: SelectBuilder): ((row: ObjectLiteral) => void) | undefined {
   const sql = sent.get(builder);
   const converter = statementConverters.get(builder.connection.driver);
-  return sql === undefined ? undefined : converter?.rowCorrector(sql, () => entitiesOf(builder));
+  return sql === undefined
+    ? undefined
+    : converter?.rowCorrector(
+        sql,
+        () => entitiesOf(builder),
+        () => plainDateNames(builder),
+      );
 }
 
 /** TypeORM has built the statement by the time that it waits for `loading`. */
