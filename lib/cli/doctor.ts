@@ -1,7 +1,8 @@
 import type { DataSource } from "typeorm";
-import { examine } from "../doctor";
+import { examine, type Report } from "../doctor";
+import type { Advice } from "../doctor/advice";
 import { counted, type Finding } from "../doctor/finding";
-import { shiftText, type ZoneReport } from "../doctor/zones";
+import { shiftText } from "../doctor/zones";
 import { EXIT, tabulate, type Outcome } from "./terminal";
 
 export async function doctor(dataSource: DataSource, ignored: readonly string[]): Promise<Outcome> {
@@ -9,7 +10,7 @@ export async function doctor(dataSource: DataSource, ignored: readonly string[])
   return { code: report.findings.length > 0 ? EXIT.findings : EXIT.ok, json: report, text: textOf(report) };
 }
 
-function textOf({ zones, sample, findings }: ZoneReport): string {
+function textOf({ zones, sample, findings, advice }: Report): string {
   const effect =
     sample.shiftSeconds === 0
       ? "the same instant"
@@ -21,9 +22,29 @@ function textOf({ zones, sample, findings }: ZoneReport): string {
       [zones.process, zones.driver, zones.session ?? "none", zones.server ?? "none"],
     ]),
     `  The Date ${sample.written} is stored as ${sample.stored}, which the database takes for ${effect}.`,
+    ...(advice ? adviceText(advice) : []),
     ...findings.map(findingText),
     `\n${findings.length > 0 ? counted(findings.length, "finding") : "No findings"}.`,
   ].join("\n");
+}
+
+function adviceText({ timeZone, allAtOnce, columns }: Advice): string[] {
+  if (columns.length === 0) return [];
+  return [
+    "\nTo adopt typeorm-keepsake with no schema change",
+    `  withKeepsake(dataSource, { timeZone: "${timeZone}" })`,
+    ...tabulate(
+      columns.flatMap(({ entity = "", property, decorator, onEntity }) => [
+        [`${entity}.${property}`, decorator],
+        ...(onEntity ? [[entity, onEntity]] : []),
+      ]),
+    ),
+    ...(allAtOnce
+      ? [
+          "  Map them all in one deploy, and remove the driver's timezone option: a plain Date would be read in timeZone.",
+        ]
+      : []),
+  ];
 }
 
 function findingText({ check, entity, property, cause, fix }: Finding): string {

@@ -8,6 +8,7 @@ import { doctor } from "./doctor";
 import { graph } from "./graph";
 import { loadDataSource } from "./load";
 import { purge, type PurgeFlags } from "./purge";
+import { reanchor, shift, type RewriteFlags, type ShiftFlags } from "./rewrite";
 import { Secrets } from "./secrets";
 import { EXIT, type Outcome, type Terminal } from "./terminal";
 
@@ -22,9 +23,9 @@ type Perform = (readOnly: boolean, work: Work) => Promise<void>;
 const EXIT_CODES = `
 Exit codes:
   0    done, and doctor found nothing
-  1    doctor found something, or the purge was declined
+  1    doctor found something, or the question was declined
   2    wrong usage, or an error
-  130  the purge was interrupted`;
+  130  interrupted: run it again to finish`;
 
 /** Runs one command line, and gives its exit code. */
 export async function run(
@@ -37,7 +38,9 @@ export async function run(
   let code: number = EXIT.ok;
 
   const program = new Command("keepsake")
-    .description("Checks a TypeORM database for time zone and soft delete faults, and purges deleted rows.")
+    .description(
+      "Checks a TypeORM database for time zone and soft delete faults, mends them, and purges deleted rows.",
+    )
     .requiredOption(
       "-d, --dataSource <path>",
       "the JavaScript or TypeScript file that exports your DataSource",
@@ -89,7 +92,7 @@ function addCommands(program: Command, terminal: Terminal, perform: Perform): vo
       perform(true, (dataSource) => doctor(dataSource, ignore)),
     );
 
-  program
+  const purging = program
     .command("purge")
     .description("physically remove an entity's deleted rows, and the deleted rows beneath them")
     .argument("<Entity>", "the name of the entity, or of its table")
@@ -99,18 +102,54 @@ function addCommands(program: Command, terminal: Terminal, perform: Perform): vo
       parseAge,
     )
     .option("--archive", "copy each row to its archive table")
-    .option("--dry-run", "count, and write nothing")
-    .option("--batch-size <rows>", "rows per transaction (default: 1000)", parseCount)
-    .option("--filter <name.parameter=value>", "set a filter; may be repeated", addFilter)
-    .option("--lift <name>", "lift a filter; may be repeated", addLift)
-    .option("--without-restrictions", "lift every @Restriction")
-    .option("-y, --yes", "do not ask")
-    .action((entity: string, flags: PurgeFlags) =>
-      perform(flags.dryRun ?? false, (dataSource) => purge(dataSource, entity, flags, terminal)),
+    .option("--include-unmarked", "also remove rows without a marker whose key says ON DELETE CASCADE");
+  writing(scoped(batched(purging))).action((entity: string, flags: PurgeFlags) =>
+    perform(flags.dryRun ?? false, (dataSource) => purge(dataSource, entity, flags, terminal)),
+  );
+
+  const shifting = onColumn(program.command("shift"))
+    .description("rewrite a column of wall time to what its mapping stores; stop all writers first")
+    .requiredOption("--from <zone>", "the zone whose wall time the column holds")
+    .addOption(
+      new Option("--overlap <which>", "the instant meant by a time that the zone repeats or skips").choices([
+        "earlier",
+        "later",
+      ]),
     );
+  writing(batched(shifting)).action((entity: string, property: string, flags: ShiftFlags) =>
+    perform(flags.dryRun ?? false, (dataSource) => shift(dataSource, [entity, property], flags, terminal)),
+  );
+
+  const reanchoring = onColumn(program.command("reanchor")).description(
+    "keep the wall time of future rows whose zone has changed its rules",
+  );
+  writing(batched(reanchoring)).action((entity: string, property: string, flags: RewriteFlags) =>
+    perform(flags.dryRun ?? false, (dataSource) => reanchor(dataSource, [entity, property], flags, terminal)),
+  );
 
   program
     .command("graph")
     .description("print what a delete cascades to, as Mermaid; it needs no connection")
     .action(() => perform(true, graph));
+}
+
+function onColumn(command: Command): Command {
+  return command
+    .argument("<Entity>", "the name of the entity, or of its table")
+    .argument("<property>", "the property, as in placedAt or audit.createdAt");
+}
+
+function batched(command: Command): Command {
+  return command.option("--batch-size <rows>", "rows per transaction (default: 1000)", parseCount);
+}
+
+function scoped(command: Command): Command {
+  return command
+    .option("--filter <name.parameter=value>", "set a filter; may be repeated", addFilter)
+    .option("--lift <name>", "lift a filter; may be repeated", addLift)
+    .option("--without-restrictions", "lift every @Restriction");
+}
+
+function writing(command: Command): Command {
+  return command.option("--dry-run", "count, and write nothing").option("-y, --yes", "do not ask");
 }

@@ -3,6 +3,9 @@ import { RISKS } from "../policy/risks";
 export const CHECKS = [
   "start-up",
   "schema",
+  "column-mismatch",
+  "unfinished-shift",
+  "future-creation-time",
   "zone-mismatch",
   "zone-tables",
   "timestamp-2038",
@@ -12,6 +15,7 @@ export const CHECKS = [
   "physical-cascade",
   "unindexed-key",
   "live-under-deleted",
+  "stale-deletion-id",
   ...RISKS,
 ] as const;
 

@@ -3,11 +3,12 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../dialect";
 import type { Query } from "../dialect/contracts/purge";
 import { pages } from "../soft-delete/purge/rows";
-import { columnSql, tableSql } from "../sql/names";
+import { columnSql, subjectOf, tableSql } from "../sql/names";
 import { describeTimeColumn } from "../time";
 import { DAY } from "../time/clock/calendar";
 import { offsetAt } from "../time/clock/offsets";
 import { zoneNamed } from "../time/clock/zone-names";
+import { shiftCommand } from "../time/schema/source";
 import { counted, type Finding } from "./finding";
 import { hasColumns, propertiesOf, type StoredTable } from "./schema";
 
@@ -22,7 +23,7 @@ export function timestampColumns({ entity, columns }: StoredTable): Finding[] {
       entity: entity.name,
       property: propertiesOf(entity, [name])[0],
       cause: "a TIMESTAMP column cannot hold a time after 19 January 2038",
-      fix: "Change it to DATETIME in a migration whose session is in the zone to store it in, UTC for @InstantColumn",
+      fix: 'Map it with one of the decorators, without type: "timestamp", and migrate: it becomes a DATETIME in place',
     }));
 }
 
@@ -42,8 +43,8 @@ export function normalizedColumns({ entity }: StoredTable): Finding[] {
         check: "normalize-clock-change",
         entity: entity.name,
         property: column.propertyPath,
-        cause: `NORMALIZE stores wall time in ${zone.name}, which repeats when its clocks go back, so those instants cannot be told apart`,
-        fix: 'Convert the column to UTC, and use storage "NORMALIZE_UTC" or "COLUMN"',
+        cause: `the column holds wall time in ${zone.name}, which repeats when its clocks go back, so those instants cannot be told apart`,
+        fix: `Map it in UTC, with no zone option and no NORMALIZE, then migrate and run ${shiftCommand(column, zone.name)}`,
       },
     ];
   });
@@ -65,7 +66,7 @@ export async function driftedOffsets(query: Query, table: StoredTable): Promise<
       entity: entity.name,
       property: column.propertyPath,
       cause: `in ${counted(rows, "row")}, the zone (${[...byZone.keys()].slice(0, 5).join(", ")}) no longer gives the stored offset, so the value loads with that offset and no zone`,
-      fix: "Save each with setZone(zone) to keep its instant, or with setZone(zone, { keepLocalTime: true }) to keep its wall time",
+      fix: `Run keepsake reanchor ${subjectOf(column).entity} ${column.propertyPath} to keep the wall time of future rows. To keep a row's instant, save it with setZone(zone)`,
       rows,
     });
   }

@@ -128,6 +128,6 @@ export function epochLayout(
     zone: UTC,
     digits: unit === "seconds" ? 0 : 3,
     clock: { face: undefined, now: () => site.schema.epochClock(EPOCH_UNITS[unit]) },
-    codec: (refuse) => new (isPlain ? EpochNumberCodec : EpochCodec)(unit, refuse),
+    codec: (refuse) => new (isPlain ? EpochNumberCodec : EpochCodec)(unit, refuse, site.pin.zone),
   };
 }

@@ -1,6 +1,7 @@
 // Compares the managed columns with the real ones, for the schema builder and for the doctor.
 import { TableColumn } from "typeorm";
 import type { DataSource, Driver, EntityMetadata, QueryRunner, Table } from "typeorm";
+import { Query } from "typeorm/driver/Query";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { TableUtils } from "typeorm/schema-builder/util/TableUtils";
 import { dialectOf } from "../../dialect";
@@ -83,8 +84,13 @@ export function fitted({ column, real, plan }: Compared): ColumnMetadata {
 
 async function loadTables(runner: QueryRunner, entities: readonly EntityMetadata[]): Promise<Table[]> {
   if (entities.length === 0) return [];
-  const tables = await runner.getTables(entities.map(({ tablePath }) => tablePath));
-  if (dialectOf(runner.manager.connection).schema.rebuildsTables) await carryNotes(runner, tables);
+  await runner.connect();
+  // TypeORM looks up each generated column in a table of its own, which a database may not have.
+  const reader = Object.assign(Object.create(runner) as QueryRunner, {
+    selectTypeormMetadataSql: () => new Query("SELECT '' AS value"),
+  });
+  const tables = await reader.getTables(entities.map(({ tablePath }) => tablePath));
+  if (dialectOf(runner.manager.connection).schema.rebuildsTables) await carryNotes(reader, tables);
   return tables;
 }
 
