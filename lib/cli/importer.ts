@@ -1,10 +1,10 @@
 // Imports a project's own JavaScript or TypeScript file.
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { createRequire, register } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { importFile } from "../typeorm";
-import { transformWith, type Compiler } from "./transpile";
+import { findAbove, transpileByLibrary, transpileByProgram, type Compiler, type Transpile } from "./transpile";
 
 const IMPORT = "typeorm-keepsake.import";
 
@@ -27,18 +27,30 @@ export async function importProjectFile(file: string): Promise<unknown> {
   const projectRequire = createRequire(file);
   if (!canResolve(projectRequire, "typescript"))
     throw new Error(`${file} is TypeScript. Install typescript in its project, or give the compiled file.`);
-  if (!canResolve(projectRequire, "ts-node"))
-    return importWithJiti(file, projectRequire("typescript") as Compiler);
+  const compiler = projectRequire("typescript") as Compiler;
+  // From version 7 on it is no library, and so of no use to ts-node either.
+  if (typeof compiler.transpileModule !== "function") {
+    const tsc = join(dirname(projectRequire.resolve("typescript/package.json")), "bin/tsc");
+    return importWithJiti(file, transpileByProgram(tsc, file));
+  }
+  if (!canResolve(projectRequire, "ts-node")) return importWithJiti(file, transpileByLibrary(compiler, file));
   if (isEsm(file)) register("ts-node/esm", pathToFileURL(file));
   else (projectRequire("ts-node") as { register(): unknown }).register();
   return importFile(file);
 }
 
-async function importWithJiti(file: string, compiler: Compiler): Promise<unknown> {
+async function importWithJiti(file: string, transpile: Transpile): Promise<unknown> {
   const { createJiti } = await import("jiti");
   // Its cache of compiled files would hold any password that the source has.
-  const transform = transformWith(compiler, file, createJiti(file, { fsCache: false }));
-  const jiti = createJiti(file, { fsCache: false, tsconfigPaths: true, transform });
+  const plain = createJiti(file, { fsCache: false });
+  const jiti = createJiti(file, {
+    fsCache: false,
+    tsconfigPaths: true,
+    transform(given) {
+      const source = given.ts ? transpile(given.source, given.filename!) : given.source;
+      return { code: plain.transform({ ...given, source, ts: false }) };
+    },
+  });
   for (const extension of [".ts", ".cts", ".mts"]) {
     require.extensions[extension] = (module, path) => {
       module.exports = jiti(path) as unknown;
@@ -69,10 +81,6 @@ function canResolve({ resolve }: NodeJS.Require, name: string): boolean {
 
 function isEsm(file: string): boolean {
   if (/\.[cm]ts$/.test(file)) return file.endsWith(".mts");
-  for (let folder = dirname(file); folder !== dirname(folder); folder = dirname(folder)) {
-    const manifest = join(folder, "package.json");
-    if (existsSync(manifest))
-      return (JSON.parse(readFileSync(manifest, "utf8")) as { type?: string }).type === "module";
-  }
-  return false;
+  const manifest = findAbove(file, "package.json");
+  return manifest !== undefined && (JSON.parse(readFileSync(manifest, "utf8")) as { type?: string }).type === "module";
 }
