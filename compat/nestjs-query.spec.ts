@@ -1,9 +1,11 @@
 import { SortDirection } from "@ptc-org/nestjs-query-core";
 import { TypeOrmQueryService } from "@ptc-org/nestjs-query-typeorm";
 import { expect } from "chai";
-// For class-transformer, which copies every row that it loads.
-import "typeorm-keepsake/nestjs";
+import { KeepsakeModule } from "typeorm-keepsake/nestjs";
 import { Clerk, describeLibrary, ids, paidAt, rejection, Sale, Shop, Tag } from "./support/shop";
+
+// As an application would. The library copies rows with class-transformer, which the module teaches about Luxon.
+KeepsakeModule.forRoot();
 
 describeLibrary("@ptc-org/nestjs-query-typeorm", (fixture) => {
   const { it } = fixture;

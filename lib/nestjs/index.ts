@@ -1,8 +1,3 @@
-import { loadTransformer } from "./class-transformer";
-
-// At once, since libraries copy entities with class-transformer whether or not a module of ours is in use.
-loadTransformer();
-
 export { dataSourceFactory } from "./data-source-factory";
 export { KeepsakeExceptionFilter } from "./exception-filter";
 export { zonedDateTimeScalar } from "./graphql-scalar";

@@ -1,5 +1,6 @@
 import { Duration } from "luxon";
 import type { DateTime, Zone } from "luxon";
+import { isoText } from "../time";
 import { isDateTime } from "../time/clock/date-times";
 import { nameOf } from "../time/clock/zone-names";
 import { isZone } from "../time/codecs/zone";
@@ -21,9 +22,8 @@ export function textOf(value: LuxonValue): string | null {
   if (!value.isValid) return null;
   if (isDuration(value)) return value.toISO();
   if (!isDateTime(value)) return nameOf(value);
-  const { type, name } = value.zone;
-  // Three letters, as in CET, would be refused as an abbreviation on the way back in.
-  return type === "iana" && name.length !== 3 ? `${value.toISO()}[${name}]` : value.toISO();
+  // The process's zone is no part of the value's meaning.
+  return value.zone.type === "system" ? value.toISO() : isoText(value);
 }
 
 /**

@@ -2,6 +2,7 @@ import { Module } from "@nestjs/common";
 import type { DynamicModule, ExecutionContext, FactoryProvider, ModuleMetadata } from "@nestjs/common";
 import type { OnApplicationBootstrap, OnModuleInit } from "@nestjs/common";
 import { APP_FILTER, ApplicationConfig, HttpAdapterHost, ModulesContainer } from "@nestjs/core";
+import { loadTransformer } from "./class-transformer";
 import { KeepsakeExceptionFilter } from "./exception-filter";
 import { wrapResolvers } from "./graphql-resolvers";
 import { keepZonesInResponses } from "./http-json";
@@ -85,6 +86,8 @@ export class KeepsakeModule {
   /** As `forRoot`, for a `scope` that needs other providers. */
   static forRootAsync(options: KeepsakeModuleAsyncOptions): DynamicModule {
     const { dataSources = [DEFAULT_NAME], imports, inject, useFactory } = options;
+    // Libraries copy entities with it, also those of a DataSource that our factory did not make.
+    loadTransformer();
     return {
       module: KeepsakeModule,
       global: true,

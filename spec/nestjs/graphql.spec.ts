@@ -2,11 +2,12 @@ import { EventEmitter, on } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ApolloDriver } from "@nestjs/apollo";
 import { ValidationPipe } from "@nestjs/common";
-import { Args, Context, Field, GqlExecutionContext, GraphQLModule, Int } from "@nestjs/graphql";
+import { Args, Context, Field, GqlExecutionContext, GraphQLModule, InputType, Int } from "@nestjs/graphql";
 import { Mutation, ObjectType, Parent, Query, ResolveField, Resolver, Subscription } from "@nestjs/graphql";
 import { MercuriusDriver } from "@nestjs/mercurius";
 import { FastifyAdapter } from "@nestjs/platform-fastify";
 import { expect } from "chai";
+import { IsDefined } from "class-validator";
 import DataLoader from "dataloader";
 import { GraphQLScalarType } from "graphql";
 import { createClient } from "graphql-ws";
@@ -41,6 +42,11 @@ class ClubType {
   @Field(() => ZonedDateTime) kickoff!: DateTime;
 }
 
+@InputType()
+class Move {
+  @Field(() => ZonedDateTime) @IsDefined() to!: DateTime;
+}
+
 @Resolver(() => ClubType)
 class Clubs {
   @Query(() => [ClubType]) clubs() {
@@ -53,6 +59,9 @@ class Clubs {
   @ParameterTypes(DateTime)
   later(@Args("at", { type: () => ZonedDateTime, nullable: true }) at?: DateTime) {
     return at?.plus({ hours: 1 });
+  }
+  @Query(() => String) @ParameterTypes(Move) zoneOf(@Args("move", { type: () => Move }) move: Move) {
+    return move.to.zoneName;
   }
   @Mutation(() => Int) invalid() {
     return storeWithoutOffset();
@@ -203,6 +212,8 @@ for (const [server, options] of Object.entries(SERVERS)) {
       expect((await ask("{ clubs { kickoff } }")).data.clubs[0].kickoff).to.equal(KICKOFF);
       expect(await ask(`{ later(at: "${KICKOFF}") }`)).to.eql({ data: { later } });
       expect(await ask(query, 1, { at: KICKOFF })).to.eql({ data: { later } });
+      const zoneOf = "America/New_York";
+      expect(await ask(`{ zoneOf(move: { to: "${KICKOFF}" }) }`)).to.eql({ data: { zoneOf } });
       expect(await ask(query, 1, {})).to.eql({ data: { later: null } });
     });
 

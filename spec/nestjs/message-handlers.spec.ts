@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { Controller, UseFilters, UseInterceptors } from "@nestjs/common";
+import { ClassSerializerInterceptor, Controller, UseFilters, UseInterceptors } from "@nestjs/common";
 import type { ExecutionContext } from "@nestjs/common";
 import { ClientProxyFactory, EventPattern, MessagePattern, Transport } from "@nestjs/microservices";
 import { Test } from "@nestjs/testing";
@@ -12,7 +12,7 @@ import { KeepsakeExceptionFilter, KeepsakeModule } from "../../lib/nestjs";
 import { waitUntil } from "../support/admin";
 import { describeEachDatabase, rejection } from "../support/databases";
 import { startApp, typeOrmModule } from "./app";
-import { entities, playerIds, scopeOf, seed } from "./league";
+import { Club, entities, KICKOFF, playerIds, scopeOf, seed } from "./league";
 
 describeEachDatabase("NestJS: WebSocket and microservice handlers", (db) => {
   let dataSource: DataSource, calls: number, heard: unknown;
@@ -30,6 +30,9 @@ describeEachDatabase("NestJS: WebSocket and microservice handlers", (db) => {
     @SubscribeMessage("players") players() {
       return playerIds(dataSource);
     }
+    @SubscribeMessage("clubs") @UseInterceptors(ClassSerializerInterceptor) clubs() {
+      return dataSource.manager.find(Club);
+    }
     @SubscribeMessage("intercepted")
     @UseInterceptors({
       intercept: async () =>
@@ -45,6 +48,9 @@ describeEachDatabase("NestJS: WebSocket and microservice handlers", (db) => {
   class Messages {
     @MessagePattern("players") players() {
       return playerIds(dataSource);
+    }
+    @MessagePattern("clubs") @UseInterceptors(ClassSerializerInterceptor) clubs() {
+      return dataSource.manager.find(Club);
     }
     @MessagePattern("ping") ping() {
       return "pong";
@@ -108,6 +114,12 @@ describeEachDatabase("NestJS: WebSocket and microservice handlers", (db) => {
       [111, 121],
     ]);
     expect(calls).to.equal(3);
+  });
+
+  it("keeps zones in replies with the serializer", async () => {
+    const { connect, client } = await hybrid(scope);
+    const replies = [connect({ league: 1 }).emitWithAck("clubs"), lastValueFrom(client.send("clubs", { league: 1 }))];
+    for (const [club] of await Promise.all(replies)) expect(club.kickoff).to.equal(KICKOFF);
   });
 
   it("tells a socket without a scope the error's code", async () => {

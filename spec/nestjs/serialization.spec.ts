@@ -230,12 +230,17 @@ describe("NestJS: Luxon values without an application", () => {
     const values = [at, at.setZone("CET"), DateTime.invalid("no"), new Date(0), { isLuxonDuration: true }];
     expect(JSON.parse(JSON.stringify(values, jsonReplacer))).to.eql([
       FIRST,
-      "2024-11-03T06:30:00.000+01:00",
+      "2024-11-03T06:30:00.000+01:00[CET]",
       null,
       "1970-01-01T00:00:00.000Z",
       { isLuxonDuration: true },
     ]);
     expect(at.toJSON()).to.equal("2024-11-03T01:30:00.000-04:00");
+  });
+
+  it("keeps microseconds on the way in and out", () => {
+    const startsAt = "2024-11-03T01:30:00.000123-05:00[America/New_York]";
+    expect(instanceToPlain(plainToInstance(Summary, { startsAt }))).to.eql({ startsAt });
   });
 
   it("refuses an object for a @LuxonType under implicit conversion", () => {
