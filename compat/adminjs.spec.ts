@@ -12,7 +12,9 @@ describeLibrary("@adminjs/typeorm", (fixture) => {
   });
 
   const list = async (resource: any, filters = {}, sortBy = "id") =>
-    (await resource.find(new admin.Filter(filters, resource), { sort: { sortBy } })).map(({ params }) => params);
+    (await resource.find(new admin.Filter(filters, resource), { sort: { sortBy } })).map(
+      ({ params }) => params,
+    );
 
   it("lists, counts and shows the tenant's live rows", async () => {
     const sales = new Resource(Sale);
@@ -43,7 +45,12 @@ describeLibrary("@adminjs/typeorm", (fixture) => {
     const shops = new Resource(Shop);
     await shops.delete(2);
     await shops.delete(4);
-    expect((await fixture.stored("shop")).map(({ deletedAt }) => deletedAt !== null)).to.eql([false, true, true, false]);
+    expect((await fixture.stored("shop")).map(({ deletedAt }) => deletedAt !== null)).to.eql([
+      false,
+      true,
+      true,
+      false,
+    ]);
     expect(ids(await list(new Resource(Sale)))).to.eql([11, 12]);
   });
 
@@ -70,7 +77,10 @@ describeLibrary("@adminjs/typeorm", (fixture) => {
       expect(record.params.opensAt).to.equal(OPENING);
       // The edit form sends every field back.
       await record.update({ ...record.params, name: "renamed" });
-      expect((await fixture.stored("shop"))[0]).to.include({ name: "renamed", opensAt_zone: "America/New_York" });
+      expect((await fixture.stored("shop"))[0]).to.include({
+        name: "renamed",
+        opensAt_zone: "America/New_York",
+      });
       expect((await shops.findOne(1)).params.opensAt).to.equal(OPENING);
     } finally {
       flat.flatten = flatten;

@@ -20,7 +20,12 @@ const entity = (name: string, head: string, body: string) => `
 const project = (type: string) => ({
   "package.json": JSON.stringify({ type }),
   "base.json": JSON.stringify({
-    compilerOptions: { strict: true, noEmit: true, experimentalDecorators: true, emitDecoratorMetadata: true },
+    compilerOptions: {
+      strict: true,
+      noEmit: true,
+      experimentalDecorators: true,
+      emitDecoratorMetadata: true,
+    },
   }),
   "tsconfig.json": `{ // With a comment.
     "extends": "./base.json", "include": ["src"],
@@ -48,13 +53,26 @@ describe("the keepsake command", () => {
         mkdirSync(dirname(join(root, path)), { recursive: true });
         writeFileSync(join(root, path), text);
       }
-      const links = { typeorm: installed("typeorm"), "typeorm-keepsake": installed("typeorm-keepsake"), ...packages };
-      for (const [name, path] of Object.entries(links)) symlinkSync(path, join(root, "node_modules", name), "junction");
+      const links = {
+        typeorm: installed("typeorm"),
+        "typeorm-keepsake": installed("typeorm-keepsake"),
+        ...packages,
+      };
+      for (const [name, path] of Object.entries(links))
+        symlinkSync(path, join(root, "node_modules", name), "junction");
 
-      const args = [installed("typeorm-keepsake/dist/cli/main.js"), "graph", "--json", "-d", "src/data-source.ts"];
+      const args = [
+        installed("typeorm-keepsake/dist/cli/main.js"),
+        "graph",
+        "--json",
+        "-d",
+        "src/data-source.ts",
+      ];
       const env = { ...process.env, TMPDIR: temporary };
       const { stdout } = await promisify(execFile)(process.execPath, args, { cwd: root, env });
-      expect(JSON.parse(stdout).arrows).to.eql([{ from: "Team", to: "Member", action: "CASCADE", relation: "Member.team" }]);
+      expect(JSON.parse(stdout).arrows).to.eql([
+        { from: "Team", to: "Member", action: "CASCADE", relation: "Member.team" },
+      ]);
       expect(readdirSync(temporary), "compiled files left behind").to.eql([]);
     } finally {
       rmSync(folder, { recursive: true, force: true });

@@ -27,12 +27,17 @@ describeLibrary("nestjs-cls", (fixture) => {
     imports: [
       ClsModule.forRoot({
         global: true,
-        middleware: { mount: true, setup: (cls, request) => cls.set("tenant", Number(request.headers.tenant)) },
+        middleware: {
+          mount: true,
+          setup: (cls, request) => cls.set("tenant", Number(request.headers.tenant)),
+        },
       }),
       KeepsakeModule.forRootAsync({
         dataSources: [],
         inject: [ClsService],
-        useFactory: (cls: ClsService) => ({ scope: () => ({ filters: { tenant: { id: cls.get("tenant") } } }) }),
+        useFactory: (cls: ClsService) => ({
+          scope: () => ({ filters: { tenant: { id: cls.get("tenant") } } }),
+        }),
       }),
     ],
     controllers: [Shops],

@@ -27,7 +27,11 @@ describeLibrary("nestjs-paginate", (fixture) => {
   });
 
   it("does not let a search or a filter reach hidden rows", async () => {
-    const config = { searchableColumns: ["name", "shop.name"], filterableColumns: { id: true }, relations: { shop: true } };
+    const config = {
+      searchableColumns: ["name", "shop.name"],
+      filterableColumns: { id: true },
+      relations: { shop: true },
+    };
     expect(ids((await page(Sale, { search: "s" }, config)).data)).to.eql([11, 12, 21]);
     const filter = { id: isOldLine ? ["$eq:11", "$or:$eq:13", "$or:$eq:14"] : "$in:11,13,14" };
     expect(ids((await page(Sale, { filter }, config)).data)).to.eql([11]);
@@ -38,8 +42,13 @@ describeLibrary("nestjs-paginate", (fixture) => {
       relations: { sales: true, clerks: true, tags: true },
       filterableColumns: { "sales.id": true, "clerks.id": true, "tags.id": true },
     };
-    const matches = async (path: string, value: string) => ids((await page(Shop, { filter: { [path]: value } }, config)).data);
-    for (const [path, live, hidden] of [["sales.id", 11, "13,14"], ["clerks.id", 1, "2,3"], ["tags.id", 1, "2,3"]] as const) {
+    const matches = async (path: string, value: string) =>
+      ids((await page(Shop, { filter: { [path]: value } }, config)).data);
+    for (const [path, live, hidden] of [
+      ["sales.id", 11, "13,14"],
+      ["clerks.id", 1, "2,3"],
+      ["tags.id", 1, "2,3"],
+    ] as const) {
       expect(await matches(path, `$eq:${live}`), path).to.eql([1]);
       expect(await matches(path, `$in:${hidden}`), path).to.eql([]);
     }

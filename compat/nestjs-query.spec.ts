@@ -13,11 +13,15 @@ describeLibrary("@ptc-org/nestjs-query-typeorm", (fixture) => {
     new TypeOrmQueryService<any>(fixture.dataSource.getRepository(entity), { useSoftDelete });
   const shops = () => service(Shop).query({ sorting: [{ field: "id", direction: SortDirection.ASC }] });
   const batch = async (entity: any, relation: string, query = {}) =>
-    [...(await service(Shop).queryRelations(entity, relation, await shops(), query)).values()].map((rows: any) => ids(rows));
+    [...(await service(Shop).queryRelations(entity, relation, await shops(), query)).values()].map(
+      (rows: any) => ids(rows),
+    );
 
   it("lists, counts and aggregates the tenant's live rows", async () => {
     const sales = service(Sale);
-    expect(ids(await sales.query({ filter: { or: [{ id: { lt: 15 } }, { id: { gt: 15 } }] } }))).to.eql([11, 12, 21]);
+    expect(ids(await sales.query({ filter: { or: [{ id: { lt: 15 } }, { id: { gt: 15 } }] } }))).to.eql([
+      11, 12, 21,
+    ]);
     expect(await sales.count({})).to.equal(3);
     const [{ sum }] = await sales.aggregate({}, { sum: [{ field: "id", args: {} }] });
     expect(Number(sum!.id)).to.equal(44);
@@ -27,8 +31,11 @@ describeLibrary("@ptc-org/nestjs-query-typeorm", (fixture) => {
 
   it("hides them in one row's relations", async () => {
     const [shop] = await shops();
-    const related = async (entity: any, relation: string) => ids(await service(Shop).queryRelations<any>(entity, relation, shop, {}) as any);
-    expect([await related(Sale, "sales"), await related(Clerk, "clerks"), await related(Tag, "tags")]).to.eql([[11, 12], [1], [1]]);
+    const related = async (entity: any, relation: string) =>
+      ids((await service(Shop).queryRelations<any>(entity, relation, shop, {})) as any);
+    expect([await related(Sale, "sales"), await related(Clerk, "clerks"), await related(Tag, "tags")]).to.eql(
+      [[11, 12], [1], [1]],
+    );
   });
 
   it("hides them in relations that it loads in a batch", async () => {
@@ -45,7 +52,13 @@ describeLibrary("@ptc-org/nestjs-query-typeorm", (fixture) => {
   it("counts and aggregates relations in a batch without them", async () => {
     const all = await shops();
     expect([...(await service(Shop).countRelations(Sale, "sales", all, {})).values()]).to.eql([2, 1]);
-    const counts = await service(Shop).aggregateRelations(Clerk, "clerks", all, {}, { count: [{ field: "id", args: {} }] });
+    const counts = await service(Shop).aggregateRelations(
+      Clerk,
+      "clerks",
+      all,
+      {},
+      { count: [{ field: "id", args: {} }] },
+    );
     expect([...counts.values()].map(([row]) => Number(row!.count!.id))).to.eql([1, 0]);
   });
 
@@ -59,9 +72,15 @@ describeLibrary("@ptc-org/nestjs-query-typeorm", (fixture) => {
   });
 
   it("changes only the tenant's live rows", async () => {
-    expect(await service(Sale).updateMany({ name: "changed" }, { id: { gt: 0 } })).to.eql({ updatedCount: 3 });
-    expect(ids((await fixture.stored("sale")).filter(({ name }) => name === "changed") as any)).to.eql([11, 12, 21]);
-    expect((await rejection(service(Sale).updateOne(14, { name: "taken" }))).message).to.contain("Unable to find");
+    expect(await service(Sale).updateMany({ name: "changed" }, { id: { gt: 0 } })).to.eql({
+      updatedCount: 3,
+    });
+    expect(ids((await fixture.stored("sale")).filter(({ name }) => name === "changed") as any)).to.eql([
+      11, 12, 21,
+    ]);
+    expect((await rejection(service(Sale).updateOne(14, { name: "taken" }))).message).to.contain(
+      "Unable to find",
+    );
     await service(Shop).updateOne(1, { opensAt: paidAt(0).setZone("Asia/Kolkata") });
     expect((await fixture.stored("shop"))[0]!.opensAt_zone).to.equal("Asia/Kolkata");
   });

@@ -7,7 +7,12 @@ import { describeLibrary, ids, rejection, Sale, Shop } from "./support/shop";
 describeLibrary("typeorm-cursor-pagination", (fixture) => {
   const builder = (entity: any) => fixture.dataSource.getRepository<any>(entity).createQueryBuilder("row");
   const paginator = (entity: any, query: object = {}, paginationKeys = ["id"]) =>
-    buildPaginator<any>({ entity, alias: "row", paginationKeys, query: { order: "ASC", limit: 2, ...query } });
+    buildPaginator<any>({
+      entity,
+      alias: "row",
+      paginationKeys,
+      query: { order: "ASC", limit: 2, ...query },
+    });
 
   fixture.it("pages through the tenant's live rows", async () => {
     const first = await paginator(Sale).paginate(builder(Sale));
@@ -17,7 +22,9 @@ describeLibrary("typeorm-cursor-pagination", (fixture) => {
   });
 
   fixture.it("hides them in joins", async () => {
-    const joined = builder(Shop).leftJoinAndSelect("row.sales", "sale").leftJoinAndSelect("row.clerks", "clerk");
+    const joined = builder(Shop)
+      .leftJoinAndSelect("row.sales", "sale")
+      .leftJoinAndSelect("row.clerks", "clerk");
     const { data } = await paginator(Shop, { limit: 9 }).paginate(joined);
     expect([ids(data), ids(data[0].sales), ids(data[0].clerks)]).to.eql([[1, 2], [11, 12], [1]]);
     expect(data[0].opensAt.zoneName).to.equal("America/New_York");

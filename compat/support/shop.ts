@@ -66,14 +66,37 @@ export const ids = (rows: { id: number }[]) => rows.map(({ id }) => id).sort((a,
  * | clerks and tags, all of shop 1: 1 is live, 2 is deleted, and 3 is tenant 2's.
  */
 async function seed({ manager }: DataSource) {
-  const row = (kind: string, id: number, foreign: boolean) => ({ id, name: `${kind} ${id}`, tenantId: foreign ? 2 : 1 });
-  const sale = (id: number) => ({ ...row("sale", id, id === 14 || id === 41), shopId: Math.floor(id / 10), paidAt: paidAt(id) });
-  await manager.insert(Shop, [1, 2, 3, 4].map((id) => ({ ...row("shop", id, id === 4), opensAt: OPENING as any })));
+  const row = (kind: string, id: number, foreign: boolean) => ({
+    id,
+    name: `${kind} ${id}`,
+    tenantId: foreign ? 2 : 1,
+  });
+  const sale = (id: number) => ({
+    ...row("sale", id, id === 14 || id === 41),
+    shopId: Math.floor(id / 10),
+    paidAt: paidAt(id),
+  });
+  await manager.insert(
+    Shop,
+    [1, 2, 3, 4].map((id) => ({ ...row("shop", id, id === 4), opensAt: OPENING as any })),
+  );
   await manager.insert(Sale, [11, 12, 13, 14, 21, 31, 41].map(sale));
-  await manager.insert(Clerk, [1, 2, 3].map((id) => ({ ...row("clerk", id, id === 3), shopId: 1 })));
-  await manager.insert(Tag, [1, 2, 3].map((id) => row("tag", id, id === 3)));
+  await manager.insert(
+    Clerk,
+    [1, 2, 3].map((id) => ({ ...row("clerk", id, id === 3), shopId: 1 })),
+  );
+  await manager.insert(
+    Tag,
+    [1, 2, 3].map((id) => row("tag", id, id === 3)),
+  );
   await manager.createQueryBuilder().relation(Shop, "tags").of(1).add([1, 2, 3]);
-  for (const [entity, id] of [[Shop, 3], [Sale, 13], [Clerk, 2], [Tag, 2]] as const) await manager.delete(entity, id);
+  for (const [entity, id] of [
+    [Shop, 3],
+    [Sale, 13],
+    [Clerk, 2],
+    [Tag, 2],
+  ] as const)
+    await manager.delete(entity, id);
 }
 
 export interface Fixture {
@@ -103,12 +126,16 @@ export function describeLibrary(title: string, suite: (fixture: Fixture) => void
         await administer(`CREATE DATABASE ${name}`);
         const connection: any = isServer(database)
           ? { type: database, url: databaseUrl(await serverUrl(database), name) }
-          : { type: database === "sqlite" ? "better-sqlite3" : "sqljs", ...(database === "sqlite" && { database: ":memory:" }) };
+          : {
+              type: database === "sqlite" ? "better-sqlite3" : "sqljs",
+              ...(database === "sqlite" && { database: ":memory:" }),
+            };
         const dataSource = new DataSource({ ...connection, entities, synchronize: true });
         fixture.dataSource = await withKeepsake(dataSource, { timeZone: "+09:00" }).initialize();
       });
       beforeEach(async () => {
-        for (const table of ["shop_tags_tag", "tag", "clerk", "sale", "shop"]) await fixture.dataSource.query(`DELETE FROM ${table}`);
+        for (const table of ["shop_tags_tag", "tag", "clerk", "sale", "shop"])
+          await fixture.dataSource.query(`DELETE FROM ${table}`);
         await withFilters({ tenant: false }, () => seed(fixture.dataSource));
       });
       after(async () => {

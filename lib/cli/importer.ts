@@ -4,7 +4,13 @@ import { createRequire, register } from "node:module";
 import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { importFile } from "../typeorm";
-import { findAbove, transpileByLibrary, transpileByProgram, type Compiler, type Transpile } from "./transpile";
+import {
+  findAbove,
+  transpileByLibrary,
+  transpileByProgram,
+  type Compiler,
+  type Transpile,
+} from "./transpile";
 
 const IMPORT = "typeorm-keepsake.import";
 
@@ -82,5 +88,8 @@ function canResolve({ resolve }: NodeJS.Require, name: string): boolean {
 function isEsm(file: string): boolean {
   if (/\.[cm]ts$/.test(file)) return file.endsWith(".mts");
   const manifest = findAbove(file, "package.json");
-  return manifest !== undefined && (JSON.parse(readFileSync(manifest, "utf8")) as { type?: string }).type === "module";
+  return (
+    manifest !== undefined &&
+    (JSON.parse(readFileSync(manifest, "utf8")) as { type?: string }).type === "module"
+  );
 }

@@ -29,8 +29,13 @@ function decoratorOptions(project: ProjectOptions | undefined): Record<string, b
 export function transpileByLibrary(ts: Compiler, entry: string): Transpile {
   const path = configOf(entry);
   const host = { ...ts.sys, readDirectory: () => [], onUnRecoverableConfigFileDiagnostic: () => undefined };
-  const project = path === undefined ? undefined : ts.getParsedCommandLineOfConfigFile(path, {}, host)?.options;
-  const compilerOptions = { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ESNext, ...decoratorOptions(project) };
+  const project =
+    path === undefined ? undefined : ts.getParsedCommandLineOfConfigFile(path, {}, host)?.options;
+  const compilerOptions = {
+    target: ts.ScriptTarget.ES2022,
+    module: ts.ModuleKind.ESNext,
+    ...decoratorOptions(project),
+  };
   return (source, file) =>
     ts.transpileModule(source, { compilerOptions, fileName: file.replace(/\.[cm]ts$/, ".ts") }).outputText;
 }
@@ -54,13 +59,24 @@ export function transpileByProgram(tsc: string, entry: string): Transpile {
   };
 }
 
-function emit(tsc: string, files: readonly string[], options: object): { outputs: Map<string, string>; printed: string } {
+function emit(
+  tsc: string,
+  files: readonly string[],
+  options: object,
+): { outputs: Map<string, string>; printed: string } {
   // For its owner alone, and gone before any of it runs: the source may hold a password.
   const folder = mkdtempSync(join(tmpdir(), "keepsake-"));
   try {
     const [rootDir, outDir] = [parse(files[0]!).root, join(folder, "out")];
     const unchecked = { noCheck: true, noResolve: true, isolatedModules: true, types: [] };
-    const compilerOptions = { ...options, ...unchecked, target: "es2022", module: "preserve", rootDir, outDir };
+    const compilerOptions = {
+      ...options,
+      ...unchecked,
+      target: "es2022",
+      module: "preserve",
+      rootDir,
+      outDir,
+    };
     writeFileSync(join(folder, "tsconfig.json"), JSON.stringify({ compilerOptions, files }));
     const printed = run(tsc, "--project", folder);
     const outputs = new Map<string, string>();
@@ -75,7 +91,10 @@ function emit(tsc: string, files: readonly string[], options: object): { outputs
 }
 
 function run(tsc: string, ...args: string[]): string {
-  const { stdout, stderr, error } = spawnSync(process.execPath, [tsc, ...args], { encoding: "utf8", maxBuffer: Infinity });
+  const { stdout, stderr, error } = spawnSync(process.execPath, [tsc, ...args], {
+    encoding: "utf8",
+    maxBuffer: Infinity,
+  });
   if (error) throw error;
   return (stdout || stderr).trim();
 }

@@ -118,7 +118,10 @@ describeEachDatabase("NestJS: WebSocket and microservice handlers", (db) => {
 
   it("keeps zones in replies with the serializer", async () => {
     const { connect, client } = await hybrid(scope);
-    const replies = [connect({ league: 1 }).emitWithAck("clubs"), lastValueFrom(client.send("clubs", { league: 1 }))];
+    const replies = [
+      connect({ league: 1 }).emitWithAck("clubs"),
+      lastValueFrom(client.send("clubs", { league: 1 })),
+    ];
     for (const [club] of await Promise.all(replies)) expect(club.kickoff).to.equal(KICKOFF);
   });
 
