@@ -16,9 +16,15 @@ import { hasColumns, type StoredTable } from "./schema";
 /** Less than the smallest difference of two zones, and more than clocks drift apart. */
 const LEEWAY_MILLIS = 10 * 60_000;
 
-async function countRows(query: Query, { entity }: StoredTable, where: string): Promise<number> {
+async function countRows(
+  query: Query,
+  { entity }: StoredTable,
+  where: string,
+  parameters?: Record<string, unknown>,
+): Promise<number> {
   const [found] = await query<{ count: unknown }>(
     `SELECT COUNT(*) AS count FROM ${tableSql(entity)} WHERE ${where}`,
+    parameters,
   );
   return Number(found!.count);
 }
@@ -47,7 +53,7 @@ export async function staleDeletionIds(query: Query, table: StoredTable): Promis
 }
 
 export async function unfinishedShifts(query: Query, { entity }: StoredTable): Promise<Finding[]> {
-  const columns = entity.columns.filter((column) => describeTimeColumn(column) ?? holdsInstant(column));
+  const columns = entity.columns.filter((column) => describeTimeColumn(column));
   if (!columns[0] || !(await new Ledger(columns[0]).exists(query))) return [];
   const findings: Finding[] = [];
   for (const column of columns) {
@@ -80,8 +86,11 @@ export async function futureCreationTimes(query: Query, table: StoredTable): Pro
     const plain = dialectOf(dataSource).time.storesText
       ? wallText({ millis: soon.getTime(), micros: 0 })
       : soon;
-    const bound = describeTimeColumn(column) ? storedInstant(dataSource, column, soon)[0]!.value : plain;
-    const rows = await countRows(query, table, `${columnSql(column)} > ${bind(bound)}`);
+    // Without the pack, only TypeORM's own placeholders are bound.
+    const bound = describeTimeColumn(column)
+      ? bind(storedInstant(dataSource, column, soon)[0]!.value)
+      : ":plain";
+    const rows = await countRows(query, table, `${columnSql(column)} > ${bound}`, { plain });
     if (rows === 0) continue;
     findings.push({
       check: "future-creation-time",
