@@ -1,5 +1,5 @@
 // Where TypeORM's find conditions would mean something else than the criteria of a delete.
-import { Equal, InstanceChecker } from "typeorm";
+import { And, Equal, InstanceChecker } from "typeorm";
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { isCount } from "../related-rows";
 import { isUnmarked, keyIfEntity } from "../where";
@@ -29,7 +29,11 @@ export function findWhere(entity: EntityMetadata, where: unknown, embedded: stri
     if (isCount(relation, value)) {
       (counts ??= {})[path] = value;
       delete (copy ??= { ...given })[key];
-    } else if (relation.isWithJoinColumn && !InstanceChecker.isFindOperator(value)) {
+    } else if (InstanceChecker.isFindOperator(value)) {
+      // TypeORM would take a bare range on a key for a count, and throw.
+      if (relation.isWithJoinColumn && /^(?:less|more)Than/.test(value.type))
+        (copy ??= { ...given })[key] = And(value);
+    } else if (relation.isWithJoinColumn) {
       // TypeORM would ignore a bare id, and list every row.
       const isBare = typeof value !== "object" || value instanceof Uint8Array;
       if (isBare && relation.joinColumns.length > 1) continue;
