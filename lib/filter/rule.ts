@@ -1,18 +1,14 @@
 // A declared filter or restriction, as a rule of the policy.
-import { InstanceChecker } from "typeorm";
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
-import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { FilterError, type Subject } from "../errors";
 import type { Rule } from "../policy/policy";
 import { DEFAULT_SCOPE, type Scope } from "../policy/scope";
 import { sightOfRule } from "../policy/sight";
-import { termsOf, whereSql, type ValueRules, type WhereRules } from "../typeorm";
+import { whereSql, type ValueRules, type WhereRules } from "../typeorm";
 import type { RuleDeclaration } from "./declarations";
 import { compileSql, type Render } from "./sql-condition";
 
 type Parameters = Readonly<Record<string, unknown>>;
-
-export type Equality = readonly [ColumnMetadata, unknown];
 
 /** A restriction or a filter, on the rows of `entity`. `subject` is where it was declared. */
 export class ConditionRule implements Rule {
@@ -45,27 +41,6 @@ export class ConditionRule implements Rule {
     const { where } = this.declaration.options;
     if (this.kind === "restriction" || typeof where === "object")
       this.render("checked", this.guarded({}), DEFAULT_SCOPE);
-  }
-
-  /** Undefined while the rule is off; null if it says more than that columns equal values. */
-  equalities(scope: Scope): Equality[] | null | undefined {
-    const parameters = this.parametersIn(scope);
-    if (!parameters) return undefined;
-    const where = this.declaration.options.sql ? undefined : this.where(parameters);
-    if (!where || Array.isArray(where)) return null;
-
-    const equalities = termsOf(this.entity, where, this.rules("checked", scope)).map(
-      (term): Equality | undefined => {
-        if (!("column" in term)) return undefined;
-        const { column, value } = term;
-        if (!InstanceChecker.isFindOperator(value)) return [column, value];
-        return value.type === "equal" && !value.child ? [column, value.value] : undefined;
-      },
-    );
-    if (!equalities.every((equality) => equality !== undefined)) return null;
-    // Refuses a list or an object, as a read would.
-    this.render("checked", parameters, scope);
-    return equalities;
   }
 
   private render(alias: string, parameters: Parameters, scope: Scope): string {

@@ -1,7 +1,7 @@
 // Which related rows a condition on a relation looks at.
 import type { EntityMetadata } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { allOf, unless } from "../sql/names";
+import { allOf, columnSql, unless } from "../sql/names";
 import { linkEntities } from "./link-entities";
 import { softRowsOf, type Rule, type SoftRows } from "./policy";
 import { DEFAULT_SCOPE, type Scope } from "./scope";
@@ -17,11 +17,21 @@ export interface Sight {
   beyond(relation: RelationMetadata, alias: string): Sight;
 }
 
+/** For an entity that has only TypeORM's own `@DeleteDateColumn`. */
+function stockLiveSql(entity: EntityMetadata, alias: string): string | undefined {
+  const column = softRowsOf(entity) ? undefined : entity.deleteDateColumn;
+  return column && `${columnSql(column, alias)} IS NULL`;
+}
+
 /** For criteria: what a `find` in the scope joins. */
 export function sightOfScope(scope: Scope): Sight {
   const sight: Sight = {
     needsTarget: true,
-    target: (relation, alias) => visibleSql(relation.inverseEntityMetadata, alias, scope, { via: relation }),
+    target: (relation, alias) =>
+      allOf([
+        visibleSql(relation.inverseEntityMetadata, alias, scope, { via: relation }),
+        !scope.deleted && stockLiveSql(relation.inverseEntityMetadata, alias),
+      ]),
     link: (junction, alias) => visibleLinkSql(junction, alias, scope),
     beyond: () => sight,
   };
@@ -66,6 +76,7 @@ function sightFrom(holder: Row | undefined, showsOwners: boolean, isRestricted: 
       const entity = relation.inverseEntityMetadata;
       return allOf([
         member(entity, alias),
+        stockLiveSql(entity, alias),
         isRestricted && visibleSql(entity, alias, DEFAULT_SCOPE, { via: relation, only: restrictions }),
       ]);
     },

@@ -39,6 +39,8 @@ export interface BuilderState {
   /** The relation that it loads. */
   readonly via?: RelationMetadata;
   readonly saving?: Saving;
+  /** The statements whose raw rows only become entities. */
+  readonly unseenRows?: "all" | "page";
 }
 
 const STATE = Symbol("keepsake state");
@@ -82,7 +84,7 @@ export function statefulBuilder(Below: BuilderClass<Builder>): BuilderClass<Buil
     override createQueryBuilder(runner?: QueryRunner): this {
       const builder = super.createQueryBuilder(runner);
       const state = stateOf(this);
-      return state ? setState(builder, { ...state, via: undefined }) : builder;
+      return state ? setState(builder, { ...state, via: undefined, unseenRows: undefined }) : builder;
     }
 
     override createCteExpression(): string {

@@ -10,6 +10,7 @@ import {
 } from "../../policy/visibility";
 import { allOf, junctionKeys } from "../../sql/names";
 import { stateOf, type Builder } from "../builder-state";
+import { showsEmptyLinks } from "./empty-links";
 import { withLockableJoins } from "./required-joins";
 
 const ASIDE = /\(keepsake__aside(\d+)\)/g;
@@ -18,6 +19,9 @@ const ASIDE = /\(keepsake__aside(\d+)\)/g;
 export function visibleJoinsSql(builder: Builder, scope: Scope, render: () => string): string {
   const joins = builder.expressionMap.joinAttributes;
   const given = joins.map(({ condition, alias }) => ({ condition, subQuery: alias.subQuery }));
+  const emptyLinks = joins.filter(
+    (join) => join.direction === "LEFT" && join.relation?.isManyToMany && showsEmptyLinks(builder, join),
+  );
   // We find a join in the text by its alias, which the joins of a subquery may use as well.
   const nested: string[] = [];
   const aside = (sql: string): string =>
@@ -29,7 +33,7 @@ export function visibleJoinsSql(builder: Builder, scope: Scope, render: () => st
       join.condition &&= aside(join.condition);
       join.alias.subQuery &&= aside(join.alias.subQuery);
     }
-    const linked = joins.reduce((sql, join) => withLinkCondition(builder, join, scope, sql), render());
+    const linked = joins.reduce((sql, join) => withLinkCondition(builder, join, scope, emptyLinks.includes(join), sql), render());
     const sql = withLockableJoins(builder, linked);
     return nested.length > 0 ? sql.replace(ASIDE, (_, index: string) => nested[Number(index)]!) : sql;
   } finally {
@@ -60,14 +64,13 @@ function targetCondition(builder: Builder, join: JoinAttribute, scope: Scope): s
 }
 
 /** TypeORM takes no condition for the junction of a many-to-many, so it goes into the SQL. */
-function withLinkCondition(builder: Builder, join: JoinAttribute, scope: Scope, sql: string): string {
+function withLinkCondition(builder: Builder, join: JoinAttribute, scope: Scope, needsEnd: boolean, sql: string): string {
   const { relation } = join;
   if (!relation?.junctionEntityMetadata) return sql;
   const alias = builder.escape(join.junctionAlias);
   const condition = allOf([
     visibleLinkSql(relation.junctionEntityMetadata, alias, scope),
-    // Otherwise the link to a hidden row would yield a row of nulls.
-    join.direction === "LEFT" &&
+    needsEnd &&
       visibleEndSql(relation.inverseEntityMetadata, junctionKeys(relation).target, alias, scope, {
         via: relation,
       }),

@@ -11,6 +11,7 @@ import { runnerView } from "../runner-view";
 import { rememberLoaded } from "../save/snapshots";
 import { whereSql } from "../where";
 import { withScopedCacheId } from "./cache";
+import { forgetUnseenPage, loadingEntities } from "./empty-links";
 import { findWhere } from "./find-where";
 import { visibleJoinsSql } from "./joins";
 import { hiddenKeySelections, hideRelationIds, withOwnKeys, type Selecting } from "./relation-ids";
@@ -26,6 +27,9 @@ export interface SelectBuilder extends Selecting {
   readonly relationMetadatas: readonly unknown[];
   buildWhere(where: unknown, entity: EntityMetadata, alias: string, embedded?: string): string;
   getSql(): string;
+  getMany(): Promise<unknown>;
+  getOne(): Promise<unknown>;
+  getManyAndCount(): Promise<unknown>;
   join(...args: unknown[]): void;
   createSelectExpression(): string;
   createJoinExpression(): string;
@@ -132,6 +136,18 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       return hasPlaceholders(sql) ? sql : super.getSql();
     }
 
+    override getMany(): Promise<unknown> {
+      return loadingEntities(this, () => super.getMany());
+    }
+
+    override getOne(): Promise<unknown> {
+      return loadingEntities(this, () => super.getOne());
+    }
+
+    override getManyAndCount(): Promise<unknown> {
+      return loadingEntities(this, () => super.getManyAndCount());
+    }
+
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
       const { cacheId, relationIdAttributes } = this.expressionMap;
       const loading = cacheId
@@ -141,6 +157,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     }
 
     override executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results> {
+      forgetUnseenPage(this);
       const load = (): Promise<Results> =>
         isGoverned(this)
           ? loadEntities(this, runner, (used) => super.executeEntitiesAndRawResults(used))
