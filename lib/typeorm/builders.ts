@@ -74,9 +74,9 @@ let isHooked = false;
 
 /** Makes every builder of the DataSource one of ours, whoever constructs it. */
 export function installBuilders(dataSource: DataSource, prototypes: BuilderPrototypes): void {
-  installed.set(dataSource, prototypes);
-  if (!isHooked) hookConstructor();
+  if (!isHooked) hookConstructor(Object.keys(new SelectQueryBuilder(dataSource)));
   isHooked = true;
+  installed.set(dataSource, prototypes);
   if (Object.getPrototypeOf(new SelectQueryBuilder(dataSource)) === SelectQueryBuilder.prototype)
     throw missingInternals([`assignment to QueryBuilder.${HOOKED}`]);
 }
@@ -85,19 +85,25 @@ export function installBuilders(dataSource: DataSource, prototypes: BuilderProto
  * Our one change to a prototype of TypeORM's. Libraries make builders with `new`, and the constructor shows the new
  * builder to nothing that belongs to the DataSource. For any other DataSource the hook only makes the assignment.
  */
-function hookConstructor(): void {
+function hookConstructor(selectFields: readonly string[]): void {
   // Another copy of this package may have been first.
   const earlier = Object.getOwnPropertyDescriptor(QueryBuilder.prototype, HOOKED);
   Object.defineProperty(QueryBuilder.prototype, HOOKED, {
     configurable: true,
     set(this: Builder, value: Builder["expressionMap"]) {
       const prototypes = installed.get(this.connection);
-      if (prototypes) Object.setPrototypeOf(this, prototypes(Object.getPrototypeOf(this) as object));
-      else if (earlier?.set) return earlier.set.call(this, value);
+      if (!prototypes && earlier?.set) return earlier.set.call(this, value);
       Object.defineProperty(this, HOOKED, { value, writable: true, enumerable: true, configurable: true });
+      if (!prototypes) return;
 
-      const origin = prototypes && currentScope();
-      if (origin?.filters.size && !stateOf(this)) setState(this, { origin });
+      // V8 gives an object a shape of its own, and so slows all that touches it, if it gains a property after a change
+      // of prototype. So it first gets those that the rest of its constructor is about to assign.
+      const fields = this as unknown as Record<string, unknown>;
+      if (this instanceof SelectQueryBuilder) for (const name of selectFields) fields[name] ??= undefined;
+      Object.setPrototypeOf(this, prototypes(Object.getPrototypeOf(this) as object));
+
+      const origin = currentScope();
+      if (origin.filters.size > 0 && !stateOf(this)) setState(this, { origin });
     },
   });
 }

@@ -8,6 +8,7 @@ import { criteriaRules } from "./criteria";
 import { refuseDeletingDeleted } from "./marker-criteria";
 import { isCount } from "./related-rows";
 import { whereSql } from "./where";
+import { isMigrating, predatesMapping } from "./write/migrations";
 
 /** Find conditions that TypeORM would refuse, or compare with a key alone. They are rendered in the scope of the SQL. */
 class OnRelations {
@@ -97,8 +98,10 @@ export function removalBuilder(Below: BuilderClass<RemovalBuilder>): BuilderClas
     override async execute(): Promise<unknown> {
       const { wheres, queryType, parameters } = this.expressionMap;
       if (mainPolicy(this)?.soft && queryType !== "restore") {
+        const entity = mainEntity(this)!;
+        if (isMigrating() && (await predatesMapping(this, [entity]))) return super.execute();
         const given = wheres.map((clause: Clause) => clause.given ?? clause.condition);
-        refuseDeletingDeleted(mainEntity(this)!, given.flat(), parameters);
+        refuseDeletingDeleted(entity, given.flat(), parameters);
       }
       return super.execute();
     }

@@ -24,6 +24,7 @@ import { EXECUTOR_INTERNALS } from "./save/executor";
 import { comparingBuilder, installStoredForms } from "./stored-forms";
 import { deleteBuilder } from "./write/delete-builder";
 import { insertBuilder } from "./write/insert-builder";
+import { watchMigrations } from "./write/migrations";
 import { relationBuilder } from "./write/relation-builder";
 import { updateBuilder } from "./write/update-builder";
 
@@ -94,6 +95,7 @@ function checkInternals(dataSource: DataSource): void {
 /** Runs after the features have given their entities a policy. */
 export const rowMapping: MappingExtension = {
   afterBuild({ entities }) {
+    if (entities[0]) watchMigrations(entities[0].connection);
     shareLinkEntities(entities);
     spreadPolicies(entities);
     for (const entity of entities) {

@@ -52,7 +52,10 @@ const COLUMNS: Record<string, { held: unknown[]; others: unknown[] }> = {
   },
   price: { held: ["1.50", "2.00", "0.10"], others: [1.5, "1.5", 2, "2", "1.501", ".1", "1e-1", "free"] },
   ratio: { held: [0.5, 1, 0.1], others: ["0.5", "1.0", " .1", "half", true] },
-  name: { held: ["acme", "ACME", "1", "0", "é"], others: ["Acme", "acme ", " acme", 1, 0, true, "e", { a: 1 }] },
+  name: {
+    held: ["acme", "ACME", "1", "0", "é"],
+    others: ["Acme", "acme ", " acme", 1, 0, true, "e", { a: 1 }],
+  },
   code: { held: ["ab", "abc", "1"], others: ["ab ", "AB", "ab    ", 1] },
   status: { held: ["open", "shut"], others: ["OPEN", "open ", 1, "2", "ajar"] },
   token: {
@@ -78,9 +81,17 @@ function conditionOn(values: unknown[], isText = false): fc.Arbitrary<Make> {
   const value = fc.constantFrom(...values);
   const operators = [Equal, Not, LessThan, MoreThanOrEqual] as ((operand: any) => any)[];
   const operator = fc.oneof(
-    fc.tuple(fc.constantFrom(...operators), value).map(([make, one]) => () => make(one)),
+    fc.tuple(fc.constantFrom(...operators), value).map(
+      ([make, one]) =>
+        () =>
+          make(one),
+    ),
     fc.array(value, { maxLength: 3 }).map((list) => () => In([...list])),
-    fc.tuple(value, value).map(([from, to]) => () => Between(from, to)),
+    fc.tuple(value, value).map(
+      ([from, to]) =>
+        () =>
+          Between(from, to),
+    ),
     fc.constantFrom<Make>(IsNull, ...(isText ? [() => Like("a%")] : [])),
   );
   return fc.oneof(
@@ -89,7 +100,11 @@ function conditionOn(values: unknown[], isText = false): fc.Arbitrary<Make> {
     { weight: 1, arbitrary: operator.map((make) => () => Not(make())) },
     {
       weight: 1,
-      arbitrary: fc.tuple(fc.constantFrom(And, Or), operator, operator).map(([join, a, b]) => () => join(a(), b())),
+      arbitrary: fc.tuple(fc.constantFrom(And, Or), operator, operator).map(
+        ([join, a, b]) =>
+          () =>
+            join(a(), b()),
+      ),
     },
   );
 }
@@ -103,7 +118,11 @@ function whereOf(properties: Record<string, fc.Arbitrary<Make>>): fc.Arbitrary<M
 
 const id = conditionOn([1, 2, 3, 4, "1", " 2", "3.0", "x"]);
 const label = conditionOn(["a", "b", "A", 0], true);
-const count = fc.tuple(fc.constantFrom(LessThan, MoreThanOrEqual), fc.nat(2)).map(([make, n]) => () => make(n));
+const count = fc.tuple(fc.constantFrom(LessThan, MoreThanOrEqual), fc.nat(2)).map(
+  ([make, n]) =>
+    () =>
+      make(n),
+);
 const columns = whereOf({
   id,
   size: whereOf({ width: id }),
@@ -213,10 +232,23 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
       [Maker, labelled(4)],
       [Tag, labelled(3)],
       [Item, [...LIVE, ...DELETED].map(item)],
-      [Part, labelled(10).map((part) => ({ ...part, item: key([1, 1, 2, 3, 9][part.id % 5]!), tag: key(part.id % 4) }))],
+      [
+        Part,
+        labelled(10).map((part) => ({
+          ...part,
+          item: key([1, 1, 2, 3, 9][part.id % 5]!),
+          tag: key(part.id % 4),
+        })),
+      ],
     );
-    await raw(ds, `UPDATE "item" SET "originId" = CASE WHEN "id" = 7 THEN 9 ELSE "id" - 4 END WHERE "id" IN (5, 6, 7, 10)`);
-    await raw(ds, `INSERT INTO "link" ("itemId", "tagId") VALUES (1, 1), (1, 2), (2, 2), (3, 3), (9, 1), (10, 2)`);
+    await raw(
+      ds,
+      `UPDATE "item" SET "originId" = CASE WHEN "id" = 7 THEN 9 ELSE "id" - 4 END WHERE "id" IN (5, 6, 7, 10)`,
+    );
+    await raw(
+      ds,
+      `INSERT INTO "link" ("itemId", "tagId") VALUES (1, 1), (1, 2), (2, 2), (3, 3), (9, 1), (10, 2)`,
+    );
     await raw(ds, `UPDATE "item" SET "deletedAt" = '2024-01-01 00:00:00.000' WHERE "id" > 8`);
     await ds.manager.delete(Maker, 2);
     await ds.manager.delete(Tag, 2);
@@ -242,7 +274,10 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
     const after = (write: (manager: EntityManager) => Promise<unknown>, among: number[], condition: string) =>
       outcome(async (manager) => {
         await write(manager);
-        const rows = await raw({ query: (sql: string) => manager.query(sql), driver: ds.driver }, `SELECT "id" FROM "item" WHERE ${condition}`);
+        const rows = await raw(
+          { query: (sql: string) => manager.query(sql), driver: ds.driver },
+          `SELECT "id" FROM "item" WHERE ${condition}`,
+        );
         return among.filter((id) => !idsOf(rows).includes(id));
       });
     const find = (withDeleted: boolean) =>
@@ -260,8 +295,14 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
         isLive,
       ),
       restore: await after((manager) => manager.restore(Item, where()), DELETED, `NOT (${isLive})`),
-      preview: await outcome(async (manager) => (await trash(manager).preview(Item, where())).counts.Item ?? 0),
-      hardDelete: await after((manager) => trash(manager).hardDelete(Item, where()), [...LIVE, ...DELETED], "1 = 1"),
+      preview: await outcome(
+        async (manager) => (await trash(manager).preview(Item, where())).counts.Item ?? 0,
+      ),
+      hardDelete: await after(
+        (manager) => trash(manager).hardDelete(Item, where()),
+        [...LIVE, ...DELETED],
+        "1 = 1",
+      ),
     };
     const expected = {
       update: live,
@@ -275,14 +316,18 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
 
     if (!asFilter) return;
     filtered = where;
-    const inFilter = outcome(async (manager) => idsOf(await withFilters({ random: true }, () => manager.find(Item))));
+    const inFilter = outcome(async (manager) =>
+      idsOf(await withFilters({ random: true }, () => manager.find(Item))),
+    );
     expect({ filter: await inFilter }).to.eql({ filter: live });
   }
 
   for (const [title, criteria] of Object.entries({ columns, relations })) {
     it(`on ${title}`, async function () {
       this.timeout(60_000 + RUNS * 1000);
-      const shown = listOf(criteria).map((make) => Object.assign(make, { [fc.toStringMethod]: () => inspect(make(), { depth: 9 }) }));
+      const shown = listOf(criteria).map((make) =>
+        Object.assign(make, { [fc.toStringMethod]: () => inspect(make(), { depth: 9 }) }),
+      );
       await fc.assert(
         fc.asyncProperty(shown, (where) => agree(where, criteria === columns)),
         { numRuns: RUNS, seed: SEED, includeErrorInReport: true },

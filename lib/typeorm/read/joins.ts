@@ -33,7 +33,10 @@ export function visibleJoinsSql(builder: Builder, scope: Scope, render: () => st
       join.condition &&= aside(join.condition);
       join.alias.subQuery &&= aside(join.alias.subQuery);
     }
-    const linked = joins.reduce((sql, join) => withLinkCondition(builder, join, scope, emptyLinks.includes(join), sql), render());
+    const linked = joins.reduce(
+      (sql, join) => withLinkCondition(builder, join, scope, emptyLinks.includes(join), sql),
+      render(),
+    );
     const sql = withLockableJoins(builder, linked);
     return nested.length > 0 ? sql.replace(ASIDE, (_, index: string) => nested[Number(index)]!) : sql;
   } finally {
@@ -64,7 +67,13 @@ function targetCondition(builder: Builder, join: JoinAttribute, scope: Scope): s
 }
 
 /** TypeORM takes no condition for the junction of a many-to-many, so it goes into the SQL. */
-function withLinkCondition(builder: Builder, join: JoinAttribute, scope: Scope, needsEnd: boolean, sql: string): string {
+function withLinkCondition(
+  builder: Builder,
+  join: JoinAttribute,
+  scope: Scope,
+  needsEnd: boolean,
+  sql: string,
+): string {
   const { relation } = join;
   if (!relation?.junctionEntityMetadata) return sql;
   const alias = builder.escape(join.junctionAlias);

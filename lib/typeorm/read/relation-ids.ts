@@ -29,7 +29,8 @@ export function hideRelationIds(builder: Builder, scope: Scope): void {
   const map = builder.expressionMap;
   const counts = (map as { relationCountAttributes?: LoadedByQuery[] }).relationCountAttributes ?? [];
   for (const attribute of [...map.relationIdAttributes, ...counts]) {
-    if (!attribute.relation.isManyToOne && !attribute.relation.isOneToOneOwner) loadInScope(attribute, scope, map.cache);
+    if (!attribute.relation.isManyToOne && !attribute.relation.isOneToOneOwner)
+      loadInScope(attribute, scope, map.cache);
   }
   for (const attribute of map.relationIdAttributes) {
     if (hidesKey(builder, attribute) && !scope.lifts) readVisibleKey(attribute);
