@@ -115,7 +115,10 @@ export async function liveUnderDeleted(
       entity: entity.name,
       property,
       cause: `this ${action} relation has ${counted(rows, "live row")} under a deleted ${parent.name}`,
-      fix: `Delete or move those rows, or restore their ${parent.name}`,
+      fix:
+        action === "CASCADE" && tableOf(entity)?.marker && tableOf(parent)?.marker
+          ? `Run keepsake repair to delete them with their ${parent.name}, or move them`
+          : `Delete or move those rows, or restore their ${parent.name}`,
       rows,
     });
   }

@@ -82,6 +82,7 @@ export class Trash {
       "restore",
       this.softEntity(entity).metadata,
       where,
+      true,
     );
     return { id, counts };
   }

@@ -7,7 +7,7 @@ import { obstacleOf, type Obstacle, type Plan } from "./plan";
 import type { Reference } from "./references";
 import { conditionsOf, joinedSql, primarySql, reach, rowOf, toHolders, type Row } from "./rows";
 
-/** Spares a second look at rows that several keys lead to. */
+/** Spares a second look at rows that several keys, or several pages, lead to. */
 const REMEMBERED = 20_000;
 
 /**
@@ -15,11 +15,11 @@ const REMEMBERED = 20_000;
  * can still be restored. It takes no locks: each batch checks its own rows again.
  */
 export class Survey {
+  /** Kept from page to page: each row of a chain would otherwise lead down to its end again. */
   private readonly obstacles = new Map<string, Obstacle>();
-  /** For a start, the other starts that it lies beneath. */
-  private readonly above = new Map<string, Set<string>>();
-  private readonly onPath = new Set<string>();
-  private readonly seen = new Set<string>();
+  /** For each row whose fate is open, the rows that it lies beneath. */
+  private readonly above = new Map<string, string[]>();
+  private readonly clear = new Set<string>();
 
   constructor(
     private readonly query: Query,
@@ -30,34 +30,42 @@ export class Survey {
 
   /** Gives the obstacles by row id. The rows are of one table. */
   async of(starts: readonly Row[]): Promise<Map<string, Obstacle>> {
-    for (const { id } of starts) this.above.set(id, new Set());
-    await this.visit(starts, new Map(starts.map(({ id }) => [id, id])));
-    // A Map's loop also visits what is added on the way.
-    for (const [id, obstacle] of this.obstacles) {
-      for (const other of this.above.get(id)!)
-        if (!this.obstacles.has(other)) this.obstacles.set(other, obstacle);
-    }
-    return this.obstacles;
+    const { obstacles, above } = this;
+    if (obstacles.size > REMEMBERED) obstacles.clear();
+    const unknown = starts.filter(({ id }) => !obstacles.has(id));
+    for (const { id } of unknown) above.set(id, []);
+    await this.visit(unknown);
+    above.clear();
+    this.clear.clear();
+    return new Map(
+      starts.flatMap(({ id }) => (obstacles.has(id) ? [[id, obstacles.get(id)!] as const] : [])),
+    );
   }
 
-  private async visit(rows: readonly Row[], startOf: ReadonlyMap<string, string>): Promise<void> {
-    if (!rows[0] || this.signal?.aborted) return;
+  private block(id: string, obstacle: Obstacle): void {
+    const queue = [id];
+    for (const each of queue) {
+      if (this.obstacles.has(each)) continue;
+      this.obstacles.set(each, obstacle);
+      for (const other of this.above.get(each) ?? []) queue.push(other);
+    }
+  }
+
+  /** Tells whether the rows' fate is settled: it is not if they lead to a row that is still being looked at. */
+  private async visit(rows: readonly Row[]): Promise<boolean> {
+    if (!rows[0] || this.signal?.aborted) return true;
     const references = this.plan.referencesTo(rows[0].table);
-    for (const reference of references) await this.check(reference, rows, startOf);
+    for (const reference of references) await this.check(reference, rows);
 
-    for (const { id } of rows) this.onPath.add(id);
+    let isSettled = true;
     for (const reference of references) {
-      const open = rows.filter(({ id }) => !this.obstacles.has(startOf.get(id)!));
-      await this.descend(reference, open, startOf);
+      const open = rows.filter(({ id }) => !this.obstacles.has(id));
+      if (!(await this.descend(reference, open))) isSettled = false;
     }
-    for (const { id } of rows) this.onPath.delete(id);
+    return isSettled;
   }
 
-  private async check(
-    reference: Reference,
-    rows: readonly Row[],
-    startOf: ReadonlyMap<string, string>,
-  ): Promise<void> {
+  private async check(reference: Reference, rows: readonly Row[]): Promise<void> {
     const { plan } = this;
     const columns = [plan.stateSql(reference, CHILD), ...primarySql(reference.parent, PARENT)];
     for (const condition of conditionsOf(rows)) {
@@ -65,35 +73,40 @@ export class Survey {
         `SELECT DISTINCT ${keyList(columns)} FROM ${joinedSql(reference)} ` +
           `WHERE ${condition(PARENT)} AND ${unless(plan.expectedSql(reference, CHILD))} ORDER BY 1`,
       );
-      for (const [state, ...key] of keysIn(found, columns.length)) {
-        const start = startOf.get(rowOf(reference.parent, key).id);
-        if (start && !this.obstacles.has(start)) this.obstacles.set(start, obstacleOf(reference, state));
-      }
+      for (const [state, ...key] of keysIn(found, columns.length))
+        this.block(rowOf(reference.parent, key).id, obstacleOf(reference, state));
     }
   }
 
-  private async descend(
-    reference: Reference,
-    rows: readonly Row[],
-    startOf: ReadonlyMap<string, string>,
-  ): Promise<void> {
-    const { plan, seen } = this;
+  private async descend(reference: Reference, rows: readonly Row[]): Promise<boolean> {
+    const { plan, above, clear } = this;
     const where = plan.followedSql(reference, CHILD);
-    if (!where || plan.referencesTo(reference.child!).length === 0) return;
+    if (!where || plan.referencesTo(reference.child!).length === 0) return true;
 
+    let isSettled = true;
     for await (const page of reach(this.query, toHolders(reference), rows, { size: plan.batchSize, where })) {
-      if (this.signal?.aborted) return;
-      if (seen.size > REMEMBERED) seen.clear();
-      const starts = new Map<string, string>();
+      if (this.signal?.aborted) break;
+      const fresh: Row[] = [];
       for (const { row, from } of page) {
-        const start = startOf.get(from)!;
-        this.above.get(row.id)?.add(start);
-        if (this.onPath.has(row.id) || this.isTaken(row) || seen.has(start + row.id)) continue;
-        seen.add(start + row.id);
-        starts.set(row.id, start);
+        const obstacle = this.obstacles.get(row.id);
+        if (obstacle) this.block(from, obstacle);
+        else if (above.get(row.id)?.push(from)) isSettled = false;
+        else if (!clear.has(row.id) && !this.isTaken(row)) {
+          above.set(row.id, [from]);
+          fresh.push(row);
+        }
       }
-      const fresh = page.map(({ row }) => row).filter(({ id }) => starts.has(id));
-      await this.visit(fresh, starts);
+      if (await this.visit(fresh)) this.settle(fresh);
+      else isSettled = false;
+    }
+    return isSettled;
+  }
+
+  private settle(rows: readonly Row[]): void {
+    if (this.clear.size > REMEMBERED) this.clear.clear();
+    for (const { id } of rows) {
+      this.above.delete(id);
+      this.clear.add(id);
     }
   }
 }

@@ -8,7 +8,7 @@ import type { Archive } from "./archive";
 import { purgeBatch } from "./batch";
 import type { PurgeOptions } from "./options";
 import { orderOf, pages } from "./pages";
-import type { Obstacle, Plan } from "./plan";
+import type { Plan } from "./plan";
 import { distinctRows, reach, rowOf, toHolders, toOwned } from "./rows";
 import type { Path, Row } from "./rows";
 import { Survey } from "./survey";
@@ -31,8 +31,10 @@ export class Sweep {
   /** The rows that it started from, while their fate is open. */
   private readonly asked = new Set<string>();
   private readonly gone: Set<string> | undefined;
+  private readonly survey: Survey;
 
   constructor(private readonly settings: SweepSettings) {
+    this.survey = new Survey(settings.query, settings.plan, (row) => this.isTaken(row), settings.signal);
     this.gone = settings.dryRun ? new Set() : undefined;
   }
 
@@ -46,7 +48,7 @@ export class Sweep {
     })) {
       const page = keys.map((key) => rowOf(root, key)).filter(({ id }) => !this.gone?.has(id));
       const rows = page.filter((row) => !this.isTaken(row));
-      const obstacles = await this.survey(rows);
+      const obstacles = await this.survey.of(rows);
       if (this.isStopped) return;
       for (const obstacle of obstacles.values()) tally.skip(obstacle);
       for (const { id } of page) if (!obstacles.has(id)) this.asked.add(id);
@@ -67,11 +69,6 @@ export class Sweep {
     return this.onPath.has(id) || this.batch.has(id) || this.waiting.has(id) || (this.gone?.has(id) ?? false);
   }
 
-  private survey(rows: readonly Row[]): Promise<Map<string, Obstacle>> {
-    const { query, plan, signal } = this.settings;
-    return new Survey(query, plan, (row) => this.isTaken(row), signal).of(rows);
-  }
-
   /** The rows are of one table. */
   private async visit(rows: readonly Row[]): Promise<void> {
     if (!rows[0] || this.isStopped) return;
@@ -87,7 +84,7 @@ export class Sweep {
     // An owned row that has to stay does not keep its owner.
     for (const pointer of softlyOwned(table)) {
       for await (const page of this.next(toOwned(pointer), rows, plan.dueOwnedSql(pointer.target, CHILD))) {
-        const obstacles = await this.survey(page);
+        const obstacles = await this.survey.of(page);
         await this.visit(page.filter(({ id }) => !obstacles.has(id)));
       }
     }

@@ -48,14 +48,29 @@ export async function changeByCriteria(
   return softRowsOf(entity)![action](session, [roots], { orphans, then: () => broadcast(after) });
 }
 
+/** Whether the criteria give each part of the primary key as one plain value. */
+function namesOneRow(entity: EntityMetadata, criteria: unknown): boolean {
+  if (Array.isArray(criteria)) return criteria.length === 1 && namesOneRow(entity, criteria[0]);
+  const isPlain = (value: unknown): boolean => ["string", "number", "bigint"].includes(typeof value);
+  return (
+    isPlain(criteria) ||
+    entity.primaryColumns.every((column) => isPlain(column.getEntityValue(criteria as object)))
+  );
+}
+
 /** What `manager.delete`, `manager.restore` and their like do for a soft-deletable entity. */
 export async function changeWhere(
   source: Connection,
   action: Action,
   entity: EntityMetadata,
   criteria: unknown,
+  withId = false,
 ): Promise<Outcome> {
   const selection = scopedSelection(entity, criteria, action);
+  if (action === "restore" && namesOneRow(entity, criteria)) {
+    const outcome = await softRowsOf(entity)!.restoreOne(source, selection, withId);
+    if (outcome) return outcome;
+  }
   return atomically(source, transactionFor(action, entity, selection), (session) =>
     changeByCriteria(session, action, { entity, selection }),
   );
