@@ -1,3 +1,4 @@
+import type { EntityMetadata } from "typeorm";
 import type { Session } from "../sql/session";
 
 /**
@@ -5,3 +6,9 @@ import type { Session } from "../sql/session";
  * waits until they are through.
  */
 export const unsettled = new WeakSet<Session>();
+
+/** The rows of a table that a `save` has yet to write, as a condition on its own name. */
+export type Spared = (root: EntityMetadata) => string | undefined;
+
+/** The work of a `save` within a deletion. It may have the cascade run first, around the rows that it spares. */
+export type Meanwhile = (cascadeAhead?: (spared: Spared) => Promise<void>) => Promise<void>;

@@ -13,6 +13,7 @@ import type { GivenEntity } from "./save/given-entities";
 import { persist } from "./save/persist";
 import type { Mode } from "./save/plan";
 import { changeWhere, type Action } from "./write/criteria-change";
+import { isMigrating } from "./write/migrations";
 
 type Method = (this: EntityManager, ...args: unknown[]) => Promise<unknown>;
 
@@ -61,7 +62,7 @@ function prototypeOver(stock: Record<string, Method>): object {
   for (const [name, action] of Object.entries(BY_CRITERIA)) {
     define(name, function (...args) {
       const entity = entityOf(this.connection, args[0]);
-      if (!entity || !softRowsOf(entity)) return stock[name]!.apply(this, args);
+      if (!entity || !softRowsOf(entity) || isMigrating()) return stock[name]!.apply(this, args);
       return changeWhere(this, action, entity, args[1]).then(({ affected }) =>
         Object.assign(name === "delete" ? new DeleteResult() : new UpdateResult(), { raw: [], affected }),
       );

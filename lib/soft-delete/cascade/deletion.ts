@@ -1,7 +1,8 @@
 import { RestrictedDeleteError, type Blocker } from "../../errors";
+import type { Spared } from "../../policy/unsettled";
 import { bind, bindAll } from "../../sql/bind";
 import { chunks, keyColumns, keyConditions, type Condition } from "../../sql/keys";
-import { allOf, columnSql, ownName, tableSql } from "../../sql/names";
+import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { fitsUpdate, lockKeys, narrowed, updateSelected, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { isUnique, vacatedSql } from "../edges";
@@ -91,6 +92,13 @@ export class Deletion {
     return this.takeJoined(table, joinedTo(entity, entity.primaryColumns, select, true));
   }
 
+  /** Takes now the children that cannot escape. `complete` goes over the same rows again, for those that come later. */
+  async cascadeAhead(spared: Spared): Promise<void> {
+    await this.cascade(spared);
+    for (const table of [...this.taken.keys()].filter(cascadesDown))
+      this.waves.push(...this.rowsOf(table).map((rows) => ({ table, rows })));
+  }
+
   /** Does all that follows from the rows taken so far. */
   async complete(): Promise<void> {
     do await this.cascade();
@@ -113,12 +121,13 @@ export class Deletion {
     await this.settleStamps();
   }
 
-  private async cascade(): Promise<void> {
+  private async cascade(spared?: Spared): Promise<void> {
     for (let wave = this.waves.shift(); wave; wave = this.waves.shift()) {
       for (const edge of wave.table.children) {
-        if (edge.action !== "CASCADE") continue;
+        // A value that is not unique may yet get another holder, which keeps the children.
+        if (edge.action !== "CASCADE" || (spared && !isUnique(edge))) continue;
         await lockFellows(this.session, edge, wave.rows);
-        await this.takeJoined(edge.child, beneath(edge, wave.table, wave.rows));
+        await this.takeJoined(edge.child, beneath(edge, wave.table, wave.rows), spared?.(edge.child.entity));
       }
     }
   }
@@ -134,10 +143,11 @@ export class Deletion {
     return marked;
   }
 
-  private async takeJoined(table: Table, write: Joined): Promise<number> {
-    const live = liveSql(table, ownName(table.entity));
+  private async takeJoined(table: Table, write: Joined, except?: string): Promise<number> {
+    const others = except && unless(except);
+    const live = allOf([liveSql(table, ownName(table.entity)), others])!;
     const marked = await (this.needsKeys(table)
-      ? this.take(table, { conditions: [write.membership] })
+      ? this.take(table, narrowed({ conditions: [write.membership] }, others))
       : this.mark(table, (set) => updateJoined(this.session, write, set, live)));
     if (marked > 0) this.reached.add(table);
     return marked;

@@ -49,7 +49,7 @@ export async function deleteRows(
   );
   let affected = 0;
   for (const root of roots) affected += await deletion.take(root.table, root.selection);
-  await options.meanwhile?.();
+  await options.meanwhile?.((spared) => deletion.cascadeAhead(spared));
   await deletion.complete();
   await options.then?.(affected);
   await announce(session, "afterDeletion", deletion.id, deletion.changed);

@@ -1,7 +1,10 @@
 // The order of a save's work, which is chosen so that only the state in which it ends has to be valid.
 import { groupBy } from "../../group-by";
 import { softRowsOf } from "../../policy/policy";
-import { unsettled } from "../../policy/unsettled";
+import { unsettled, type Meanwhile, type Spared } from "../../policy/unsettled";
+import { keyOf } from "../../sql/keys";
+import { rootOf } from "../../sql/names";
+import { keySelection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import type { PlanExecutor } from "./executor";
 import { changeGiven, refreshEntities, refuseReadOnly } from "./given-entities";
@@ -19,9 +22,9 @@ export async function carryOut(
   listeners: boolean,
 ): Promise<void> {
   const restored = [...plan.unmarked, ...plan.adopted.values()];
-  if (restored.length > 0 || plan.marked.length > 0 || insertsDeleted(plan)) unsettled.add(session);
+  if (plan.deletesOrRestores || insertsDeleted(plan)) unsettled.add(session);
   const options = { scope: { ...plan.scope, lifts: "optional" as const }, listeners };
-  const removeOrphans = (meanwhile?: () => Promise<void>): Promise<void> =>
+  const removeOrphans = (meanwhile?: Meanwhile): Promise<void> =>
     changeGiven(session, "remove", plan.orphans, { ...options, orphans: true, meanwhile });
   const write = async (): Promise<void> => {
     for (const executor of executors) if (executor.hasExecutableOperations) await executor.run(session);
@@ -40,8 +43,10 @@ export async function carryOut(
   await removeReplaced(session, plan, "before", listeners);
   await changeGiven(session, "remove", plan.marked, {
     ...options,
-    meanwhile: () =>
-      removeOrphans(async () => {
+    meanwhile: (cascadeMarked) =>
+      removeOrphans(async (cascadeOrphans) => {
+        if (restored.length > 0 || writesLiveKeys(plan))
+          for (const cascade of [cascadeMarked, cascadeOrphans]) await cascade?.(updatedRows(plan));
         await write();
         await changeGiven(session, "restore", restored, options);
       }),
@@ -50,6 +55,21 @@ export async function carryOut(
   if (restored.length > 0 && plan.scope.deleted) await removeOrphans();
   await removeReplaced(session, plan, "after", listeners);
   session.defer(() => refreshEntities(session, plan.released));
+}
+
+/** The values may be those of rows that the cascade is about to take. */
+function writesLiveKeys({ subjects }: Plan): boolean {
+  return subjects.some(
+    (subject) => (subject.mustBeInserted || subject.mustBeUpdated) && softRowsOf(subject.metadata)?.liveKeys.length,
+  );
+}
+
+function updatedRows({ subjects }: Plan): Spared {
+  const updated = groupBy(subjects.filter(({ mustBeUpdated }) => mustBeUpdated), ({ metadata }) => rootOf(metadata));
+  return (root) => {
+    const keys = updated.get(root)?.map(({ identifier }) => keyOf(root, identifier)!);
+    return keys && `(${keySelection(root, keys).conditions.join(" OR ")})`;
+  };
 }
 
 /** Its children may be written before it. */

@@ -5,6 +5,7 @@ import { FilterError, InvalidValueError } from "../../errors";
 import { groupBy } from "../../group-by";
 import { relationPolicies, softRowsOf, type Roots } from "../../policy/policy";
 import { UNHIDDEN, type Scope } from "../../policy/scope";
+import type { Meanwhile } from "../../policy/unsettled";
 import { scopeRules, visibleSql } from "../../policy/visibility";
 import { writableSql, writeRulesSql } from "../../policy/writable";
 import { chunks, distinctKeys, keyOf } from "../../sql/keys";
@@ -31,7 +32,7 @@ export interface GivenOptions {
   readonly scope: Scope;
   readonly listeners: boolean;
   readonly orphans?: boolean;
-  readonly meanwhile?: () => Promise<void>;
+  readonly meanwhile?: Meanwhile;
 }
 
 /** Deletes or restores the rows of entity objects as one operation, and brings the objects up to date. */
