@@ -60,12 +60,16 @@ export async function carryOut(
 /** The values may be those of rows that the cascade is about to take. */
 function writesLiveKeys({ subjects }: Plan): boolean {
   return subjects.some(
-    (subject) => (subject.mustBeInserted || subject.mustBeUpdated) && softRowsOf(subject.metadata)?.liveKeys.length,
+    (subject) =>
+      (subject.mustBeInserted || subject.mustBeUpdated) && softRowsOf(subject.metadata)?.liveKeys.length,
   );
 }
 
 function updatedRows({ subjects }: Plan): Spared {
-  const updated = groupBy(subjects.filter(({ mustBeUpdated }) => mustBeUpdated), ({ metadata }) => rootOf(metadata));
+  const updated = groupBy(
+    subjects.filter(({ mustBeUpdated }) => mustBeUpdated),
+    ({ metadata }) => rootOf(metadata),
+  );
   return (root) => {
     const keys = updated.get(root)?.map(({ identifier }) => keyOf(root, identifier)!);
     return keys && `(${keySelection(root, keys).conditions.join(" OR ")})`;

@@ -2,12 +2,13 @@ import type { QueryRunner, SaveOptions } from "typeorm";
 import type { Subject } from "typeorm/persistence/Subject";
 import type { SubjectChangeMap } from "typeorm/persistence/SubjectChangeMap";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
+import { driverError } from "../../dialect/contracts/rows";
 import { policies, relationPolicies } from "../../policy/policy";
 import type { Session } from "../../sql/session";
 import { runnerWithState, type Saving } from "../builder-state";
 import { withSaveFlags } from "../mapping/metadata-changes";
 import { insertingTogether } from "../write/insert-run";
-import { settleHidden } from "./markers";
+import { refuseUnseen, settleHidden } from "./markers";
 import { clearedColumns } from "./orphans";
 import type { Plan } from "./plan";
 import { relatedList, relatedValue, replaceRelated } from "./snapshots";
@@ -87,8 +88,15 @@ export class PlanExecutor extends Stock {
     );
   }
 
-  override executeInsertOperations(): Promise<void> {
-    return insertingTogether(this.saving.session, this.insertSubjects, () => super.executeInsertOperations());
+  override async executeInsertOperations(): Promise<void> {
+    const { session } = this.saving;
+    try {
+      await insertingTogether(session, this.insertSubjects, () => super.executeInsertOperations());
+    } catch (error) {
+      if (session.dialect.isUniqueViolation(driverError(error)))
+        await refuseUnseen(session, this.insertSubjects, this.plan.scope);
+      throw error;
+    }
   }
 
   /** One after the other, since each may take several statements, and may need a scope of its own. */

@@ -1,9 +1,14 @@
-// Turns the markers that a `save` changes into deletes and restores.
+// What a `save` does about hidden rows, and about the markers that it changes.
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
+import { groupBy } from "../../group-by";
 import { managedColumns } from "../../policy/codec";
-import { softRowsOf } from "../../policy/policy";
-import { rowDeleted, rowOutside } from "../write/hidden-row";
+import { policies, softRowsOf } from "../../policy/policy";
+import type { Scope } from "../../policy/scope";
+import { keyOf } from "../../sql/keys";
+import { keySelection } from "../../sql/selection";
+import type { Session } from "../../sql/session";
+import { refuseHidden, rowDeleted, rowOutside } from "../write/hidden-row";
 import type { Plan } from "./plan";
 import { loadedRelated, wasDeleted } from "./snapshots";
 
@@ -59,4 +64,24 @@ export function settleHidden(plan: Plan, subject: Subject): void {
   );
   if (isChanged) throw stored.outside ? rowOutside(subject.metadata) : rowDeleted(subject.metadata);
   subject.changeMaps = [];
+}
+
+/** A row that is younger than the transaction's snapshot was taken for a new one. If it is hidden, that is the cause. */
+export async function refuseUnseen(
+  session: Session,
+  inserts: readonly Subject[],
+  scope: Scope,
+): Promise<void> {
+  const { currentLock } = session.dialect;
+  const unwritten = currentLock
+    ? inserts.filter(({ identifier, generatedMap }) => identifier && !generatedMap)
+    : [];
+  for (const [entity, group] of groupBy(unwritten, ({ metadata }) => metadata)) {
+    if (!policies.get(entity)?.rules.length) continue;
+    const rows = keySelection(
+      entity,
+      group.map(({ identifier }) => keyOf(entity, identifier)!),
+    );
+    await refuseHidden(session, entity, rows, scope, currentLock);
+  }
 }

@@ -1,14 +1,32 @@
 import { expect } from "chai";
-import { Column, Entity, IsNull, JoinColumn, JoinTable, ManyToMany, ManyToOne, OneToMany, PrimaryColumn } from "typeorm";
+import {
+  Column,
+  Entity,
+  IsNull,
+  JoinColumn,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  PrimaryColumn,
+} from "typeorm";
 import type { DataSource } from "typeorm";
-import { Filter, FilterError, KeepsakeError, OrphanRemoval, SoftDelete, withDeleted, withFilters } from "../../../lib";
+import {
+  Filter,
+  FilterError,
+  KeepsakeError,
+  OrphanRemoval,
+  SoftDelete,
+  withDeleted,
+  withFilters,
+} from "../../../lib";
 import { describeEachDatabase, raw } from "../../support/databases";
 import { emptyTables, markedIds, refusal, storedRows } from "../../support/rows";
 
 /** Rows without a tenant are shared. */
 @Filter("tenant", {
   where: ({ id }) => [{ tenantId: id }, { tenantId: IsNull() }],
-  writable: { where: ({ id }) => ({ tenantId: id }) },
+  writable: ({ id }) => ({ tenantId: id }),
   required: true,
 })
 abstract class Owned {
@@ -64,7 +82,8 @@ describeEachDatabase("a save under a required filter", (db) => {
   const asTenant = <T>(work: () => Promise<T>) => withFilters({ tenant: { id: 1 } }, work);
   const save = (entity: any, row: object) => asTenant(() => ds.manager.save(entity, row));
   const ids = async (table: string) => (await storedRows(ds, table)).map(({ id }) => id);
-  const everything = () => Promise.all(["doc", "part", "memo", "label", "quote"].map((table) => storedRows(ds, table)));
+  const everything = () =>
+    Promise.all(["doc", "part", "memo", "label", "quote"].map((table) => storedRows(ds, table)));
 
   before(async () => {
     ds = await db.open({ entities });
@@ -75,7 +94,10 @@ describeEachDatabase("a save under a required filter", (db) => {
     await withFilters({ tenant: false }, async () => {
       for (const entity of [Cover, Scan, Label, Doc, Part, Memo]) {
         const doc = entity === Part || entity === Memo ? { doc: { id: 1 } } : {};
-        await ds.manager.insert<any>(entity, [1, 2, null].map((tenantId, index) => ({ id: index + 1, tenantId, ...doc })));
+        await ds.manager.insert<any>(
+          entity,
+          [1, 2, null].map((tenantId, index) => ({ id: index + 1, tenantId, ...doc })),
+        );
       }
     });
   });
@@ -116,8 +138,14 @@ describeEachDatabase("a save under a required filter", (db) => {
 
   it("does not restore a shared row", async () => {
     await withFilters({ tenant: false }, () => ds.manager.delete(Part, 3));
-    await refusal(FilterError, withDeleted(() => save(Part, { id: 3, deletedAt: null })));
-    await refusal(FilterError, asTenant(() => ds.manager.recover(Part, { id: 3 })));
+    await refusal(
+      FilterError,
+      withDeleted(() => save(Part, { id: 3, deletedAt: null })),
+    );
+    await refusal(
+      FilterError,
+      asTenant(() => ds.manager.recover(Part, { id: 3 })),
+    );
     expect(await markedIds(ds, "part")).to.eql([3]);
   });
 
@@ -130,13 +158,20 @@ describeEachDatabase("a save under a required filter", (db) => {
     await refusal(FilterError, save(Quote, { id: 1, replies: [{ id: 2, doc: 2 }] }));
     expect(await ids("quote")).to.eql([]);
     await save(Quote, { id: 1, doc: { id: 4 }, replies: [{ id: 2, doc: { id: 3 }, replies: [{ id: 3 }] }] });
-    expect((await storedRows(ds, "quote")).map((row) => [row.docId, row.parentId])).to.eql([[4, null], [3, 1], [null, 2]]);
+    expect((await storedRows(ds, "quote")).map((row) => [row.docId, row.parentId])).to.eql([
+      [4, null],
+      [3, 1],
+      [null, 2],
+    ]);
   });
 
   for (const active of ["false", "0", 0, "true", "1", 1]) {
     it(`takes a marker of ${JSON.stringify(active)} for what it means, or refuses it`, async () => {
       await raw(ds, 'DELETE FROM "part" WHERE "id" > 1');
-      const failure = await save(Doc, { id: 1, active }).then(() => undefined, (error) => error);
+      const failure = await save(Doc, { id: 1, active }).then(
+        () => undefined,
+        (error) => error,
+      );
       if (failure) expect(failure).to.be.instanceOf(KeepsakeError);
       const deletes = !failure && ["false", "0"].includes(String(active));
       const [doc] = await storedRows(ds, "doc");
@@ -152,7 +187,9 @@ describeEachDatabase("a save under a required filter", (db) => {
           await manager.find(Label);
           await raw(ds, 'INSERT INTO "label" ("id", "tenantId") VALUES (9, 2)');
           await raw(ds, 'INSERT INTO "doc" ("id", "tenantId") VALUES (9, 2)');
-          await (label ? manager.save(Doc, { id: 1, labels: [label] }) : manager.save(Quote, { id: 1, doc: 9 } as object));
+          await (label
+            ? manager.save(Doc, { id: 1, labels: [label] })
+            : manager.save(Quote, { id: 1, doc: 9 } as object));
         }),
       );
       await refusal(FilterError, work);
