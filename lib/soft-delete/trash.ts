@@ -24,6 +24,7 @@ import { HardDelete } from "./purge/hard-delete";
 import type { Purged, PurgeOptions } from "./purge/options";
 import { purge } from "./purge/purge";
 import { softTableOf } from "./purge/soft-table";
+import { Repair, type Repaired, type RepairOptions } from "./repair";
 
 type Id = string | number | bigint | Date | DateTime | Uint8Array;
 
@@ -188,6 +189,18 @@ export class Trash {
   async purge(entity: EntityTarget<ObjectLiteral>, options: PurgeOptions = {}): Promise<Purged> {
     const { manager } = this;
     return purge(manager, manager.connection.getMetadata(entity), options);
+  }
+
+  /**
+   * Marks the live rows that other programs left under deleted parents, as part of the parent's deletion, and clears
+   * the deletion id of live rows. `RESTRICT` rows are reported and left. It works in short transactions, and fires no
+   * hooks.
+   *
+   * @example
+   * const { counts, blockers } = await trash(dataSource).repair({ dryRun: true });
+   */
+  async repair(options: RepairOptions = {}): Promise<Repaired> {
+    return new Repair(this.manager, options).run();
   }
 
   /** Read at each call: a transaction library may swap it. */
