@@ -5,6 +5,7 @@ import type { Query } from "../dialect/contracts/purge";
 import { driverError } from "../dialect/contracts/rows";
 import type { Dialect } from "../dialect/dialect";
 import { MappingError } from "../errors";
+import { hiddenField } from "../hidden-field";
 import { packLists } from "./bind";
 import { controls, type ConnectionControl } from "./connection/control";
 import { inTurn } from "./connection/gate";
@@ -14,6 +15,9 @@ import { yielding } from "./connection/watch";
 const ATTEMPTS = 8;
 
 let savepoints = 0;
+
+/** On the parameters of a statement of our own, whose rows the application's type parsers must leave alone. */
+export const fromSession = hiddenField<true>();
 
 /** Our statements on one connection, for one atomic operation. */
 export class Session {
@@ -37,7 +41,7 @@ export class Session {
     // TypeORM 0.3 requires a third argument.
     const args = [packed.sql, packed.parameters, {}] as unknown as [string, ObjectLiteral];
     const [text, values] = this.dataSource.driver.escapeQueryWithParameters(...args);
-    return (await this.runner.query(this.comment + text, values, true)) as QueryResult<ObjectLiteral>;
+    return (await this.runner.query(this.comment + text, fromSession.set(values, true), true)) as QueryResult<ObjectLiteral>;
   }
 
   async rows(sql: string, parameters?: ObjectLiteral): Promise<ObjectLiteral[]> {
@@ -111,6 +115,8 @@ export class Session {
       await runner.query(`ROLLBACK TO SAVEPOINT ${savepoint}`);
       await runner.query(`RELEASE SAVEPOINT ${savepoint}`);
     } catch (error) {
+      // A cluster has rolled back all of the caller's transaction, and says so only now.
+      if (this.dialect.isDeadlock(driverError(error))) throw error;
       // After a deadlock the savepoint is gone, and so are the changes.
       if (!server.isSavepointGone(driverError(error))) control.abandon(runner);
     }

@@ -5,7 +5,7 @@ import { dialectOf } from "../dialect";
 import { controls } from "../sql/connection/control";
 import { nestedTransaction } from "../sql/connection/hooks";
 import { borrowingTurn } from "../sql/connection/gate";
-import type { OnCheckout } from "./pin/pin";
+import type { Pooling } from "./pin/pin";
 
 interface Runner {
   isReleased: boolean;
@@ -87,7 +87,7 @@ export function installConnections(dataSource: DataSource, ownSubscriber: unknow
   };
 }
 
-export function checkoutCounter(dataSource: DataSource): OnCheckout {
+export function checkoutCounter(dataSource: DataSource): Pooling["onCheckout"] {
   const control = controls.get(dataSource)!;
   const answered = (): void => void control.checkouts--;
   return () => {

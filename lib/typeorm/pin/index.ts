@@ -3,6 +3,7 @@ import { dialectOf } from "../../dialect";
 import { checkoutCounter } from "../connections";
 import { requireInternals } from "../internals";
 import { pinnedMysql, type MysqlLibrary } from "./mysql";
+import { ownFieldsOf } from "./own-fields";
 import { datesAsText, type Pin } from "./pin";
 import { pinnedPostgres, type PostgresLibrary } from "./postgres";
 
@@ -28,13 +29,13 @@ export function installPin(dataSource: DataSource, resolve: () => Pin): void {
   const pooled = driver as unknown as PooledDriver;
   const { mysql, postgres } = pooled;
   const connect = driver.connect.bind(driver);
-  const onCheckout = checkoutCounter(dataSource);
   let pin: Pin;
+  const pooling = { onCheckout: checkoutCounter(dataSource), ownFields: ownFieldsOf(dataSource, () => pin) };
 
   driver.connect = async (): Promise<void> => {
     pin = resolve();
-    if (family === "mysql") pooled.mysql = pinnedMysql(mysql, pin, onCheckout);
-    if (family === "postgres") pooled.postgres = pinnedPostgres(postgres, pin, onCheckout);
+    if (family === "mysql") pooled.mysql = pinnedMysql(mysql, pin, pooling);
+    if (family === "postgres") pooled.postgres = pinnedPostgres(postgres, pin, pooling);
     try {
       await connect();
     } catch (error) {

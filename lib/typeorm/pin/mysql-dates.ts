@@ -1,5 +1,5 @@
 import { storedText } from "../../sql/stored-value";
-import { datesAsText, textFields, type Pin } from "./pin";
+import { datesAsText, textFields, type Pin, type Pooling } from "./pin";
 
 interface Field {
   readonly type: string;
@@ -26,7 +26,7 @@ type OptionsFor = (sql: string, values: unknown) => DateHandling["config"] | und
  * Makes the connection read and write `Date`s in the pinned zone. With an offset, mysql2 does that faster by itself.
  * Only statements on tables with our columns pay for keeping the stored text too.
  */
-export function pinDates(connection: DateHandling, pin: Pin): OptionsFor {
+export function pinDates(connection: DateHandling, pin: Pin, pooling: Pooling): OptionsFor {
   const { config } = connection;
   config.timezone = pin.isOffset && pin.name !== "+00:00" ? pin.name : "Z";
   if (!pin.isOffset) writeDatesAsText(connection, pin);
@@ -41,7 +41,15 @@ export function pinDates(connection: DateHandling, pin: Pin): OptionsFor {
     wrapped.set(config.typeCast, given);
   }
 
+  const ownFields = given && pooling.ownFields();
+  const plain = dateCast(pin, false, undefined, (value, text) => storedText.set(value, text));
+
   return (sql, values) => {
+    const isOwn = ownFields?.(sql, values);
+    if (isOwn) {
+      const isTime = (field: Field): boolean => isDate(field) || field.type === "TIME";
+      return { typeCast: (field, next) => (isTime(field) && isOwn(field.name) ? plain : cast)(field, next) };
+    }
     const names = Array.isArray(values) ? textFields.get(values) : undefined;
     if (!names) return pin.tables?.test(sql) ? { typeCast: cast } : undefined;
     if (names === "all" && !always) return { dateStrings: true };

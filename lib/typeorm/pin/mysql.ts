@@ -2,7 +2,7 @@ import { MYSQL_MAY_CHANGE_ZONE } from "../../dialect/mysql/server";
 import { MYSQL_PIN, mysqlPinAdvice } from "../../dialect/mysql/time";
 import { pinDates, type DateHandling } from "./mysql-dates";
 import { onZoneChange, type PacketReader } from "./mysql-tracking";
-import { pinRefused, type OnCheckout, type Pin } from "./pin";
+import { pinRefused, type Pin, type Pooling } from "./pin";
 
 type Failure = (Error & { fatal?: boolean }) | null | undefined;
 type Method = (...args: unknown[]) => unknown;
@@ -31,19 +31,19 @@ interface Session {
 }
 
 /** mysql2, with pools that hand out only pinned connections. The `connection` event could not report a failure. */
-export function pinnedMysql(library: MysqlLibrary, pin: Pin, onCheckout: OnCheckout): MysqlLibrary {
+export function pinnedMysql(library: MysqlLibrary, pin: Pin, pooling: Pooling): MysqlLibrary {
   const sessions = new WeakMap<Connection, Session>();
 
   const gate = (pool: Pool): Pool => {
     const getConnection = pool.getConnection.bind(pool);
     pool.getConnection = (...args) => {
       const done = args.pop() as Checkout;
-      const answered = onCheckout();
+      const answered = pooling.onCheckout();
       const checkout: Checkout = (error, connection) => {
         answered();
         if (error || !connection) return done(error);
         let session = sessions.get(connection);
-        if (!session) sessions.set(connection, (session = openSession(connection, pin)));
+        if (!session) sessions.set(connection, (session = openSession(connection, pin, pooling)));
         if (session.pinned) return done(null, connection);
         session.pin((failure) => (failure ? done(failure) : done(null, connection)));
       };
@@ -58,8 +58,8 @@ export function pinnedMysql(library: MysqlLibrary, pin: Pin, onCheckout: OnCheck
   }) as MysqlLibrary;
 }
 
-function openSession(connection: Connection, pin: Pin): Session {
-  const optionsFor = pinDates(connection, pin);
+function openSession(connection: Connection, pin: Pin, pooling: Pooling): Session {
+  const optionsFor = pinDates(connection, pin, pooling);
   const query = connection.query.bind(connection);
   let isTracked = false;
   // The borrower may change the zone for itself, but not for the next one.

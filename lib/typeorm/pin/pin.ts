@@ -17,8 +17,16 @@ export function pinRefused(pin: Pin, error: Error, fix: string): TimeZoneError {
   return new TimeZoneError({}, cause, fix, { cause: error });
 }
 
-/** Called when a caller asks a pool for a connection. Gives what to call when the pool has answered. */
-export type OnCheckout = () => () => void;
+/** Tells our fields of a statement's result by name. Undefined for a statement that has none. */
+export type OwnFields = (sql: string, values: unknown) => ((name: string) => boolean) | undefined;
+
+/** What the pools of one DataSource share. */
+export interface Pooling {
+  /** Called when a caller asks for a connection. Gives what to call when the pool has answered. */
+  onCheckout(): () => void;
+  /** For a connection on which the application has parsers of its own. */
+  ownFields(): OwnFields;
+}
 
 /** Parameters with each valid `Date` as text. Copies only what holds one. */
 export function datesAsText(value: unknown, toText: (date: Date) => string): unknown {

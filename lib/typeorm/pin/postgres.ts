@@ -5,22 +5,19 @@ import {
   postgresZoneName,
 } from "../../dialect/postgres/time";
 import { POSTGRES_MAY_CHANGE_ZONE } from "../../dialect/postgres/server";
-import { storedText } from "../../sql/stored-value";
-import { datesAsText, pinRefused, type OnCheckout, type Pin } from "./pin";
+import { datesAsText, pinRefused, type Pin, type Pooling } from "./pin";
+import { lateTypes, parseLate, readDates, type Parsing, type Result } from "./postgres-dates";
 
-type Parser = (text: string) => unknown;
 type Release = (error?: Error) => void;
 type Checkout = (error: Error | undefined, client?: Client, release?: Release) => void;
 
-interface Client {
+interface Client extends Parsing {
   /** pg-native has none. */
   readonly connection?: { on(event: string, listener: (status: { parameterName: string }) => void): void };
   query: (...args: unknown[]) => unknown;
   release: Release;
   on(event: "error", listener: () => void): void;
   removeListener(event: "error", listener: () => void): void;
-  getTypeParser(oid: number, format: "text"): Parser;
-  setTypeParser(oid: number, format: "text", parser: Parser): void;
 }
 
 interface Pool {
@@ -45,16 +42,10 @@ interface Statement {
   readonly values?: unknown;
 }
 
-const DATE_TYPES = [
-  { oid: 1082, arrayOid: 1182, sample: "2000-01-01" },
-  { oid: 1114, arrayOid: 1115, sample: "2000-01-01 00:00:00" },
-  { oid: 1184, arrayOid: 1185, sample: "2000-01-01 00:00:00+00" },
-];
-const TEXT_ARRAY = 1009;
 const INVALID_PARAMETER_VALUE = "22023";
 
 /** pg, with pools that hand out only pinned clients. A statement, unlike start-up options, passes any pooler. */
-export function pinnedPostgres(library: PostgresLibrary, pin: Pin, onCheckout: OnCheckout): PostgresLibrary {
+export function pinnedPostgres(library: PostgresLibrary, pin: Pin, pooling: Pooling): PostgresLibrary {
   const sessions = new WeakMap<Client, Session>();
 
   class PinnedPool extends library.Pool {
@@ -64,12 +55,12 @@ export function pinnedPostgres(library: PostgresLibrary, pin: Pin, onCheckout: O
           this.connect((error, client) => (error ? reject(error) : resolve(client)));
         });
       }
-      const answered = onCheckout();
+      const answered = pooling.onCheckout();
       return super.connect((error, client, release) => {
         answered();
         if (error || !client) return done(error, client, release);
         let session = sessions.get(client);
-        if (!session) sessions.set(client, (session = openSession(client, pin)));
+        if (!session) sessions.set(client, (session = openSession(client, pin, pooling)));
         if (session.pinned && !session.isFailing) return done(undefined, client, release);
         session.pin().then(
           () => done(undefined, client, release),
@@ -84,8 +75,9 @@ export function pinnedPostgres(library: PostgresLibrary, pin: Pin, onCheckout: O
   return Object.create(library, { Pool: { value: PinnedPool } }) as PostgresLibrary;
 }
 
-function openSession(client: Client, pin: Pin): Session {
-  readDates(client, pin);
+function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
+  const own = readDates(client, pin);
+  const ownFields = own.size > 0 ? pooling.ownFields() : undefined;
   const query = client.query.bind(client);
   const bind = (values: unknown): unknown => datesAsText(values, (date) => pin.toText(date, true));
   const session: Session = {
@@ -120,6 +112,12 @@ function openSession(client: Client, pin: Pin): Session {
     if (!client.connection && POSTGRES_MAY_CHANGE_ZONE.test(config.text ?? String(statement))) {
       session.pinned = false;
     }
+    const isOwn = typeof statement === "string" && rest.length === 0 && ownFields?.(statement, values);
+    if (isOwn) {
+      const late = (result: Result): Result => parseLate(client, own, result, isOwn);
+      const rows = query({ text: statement, types: lateTypes(client, own) }, bind(values)) as Promise<Result | Result[]>;
+      return rows.then((result) => (Array.isArray(result) ? result.map(late) : late(result)));
+    }
     const bound = config.values && !config.submit ? { ...config, values: bind(config.values) } : statement;
     const result = query(bound, bind(values), ...rest);
     if (typeof statement !== "string" || !(result instanceof Promise)) return result;
@@ -129,23 +127,3 @@ function openSession(client: Client, pin: Pin): Session {
   return session;
 }
 
-/** A parser of the user's that gives something other than a `Date` stays in charge. */
-function readDates(client: Client, pin: Pin): void {
-  const parseList = client.getTypeParser(TEXT_ARRAY, "text");
-  for (const { oid, arrayOid, sample } of DATE_TYPES) {
-    const given = client.getTypeParser(oid, "text");
-    const givesDates = given(sample) instanceof Date;
-    const parse: Parser = (text) => {
-      const value = givesDates && !text.endsWith("infinity") ? pin.toDate(text) : given(text);
-      return typeof value === "object" && value !== null ? storedText.set(value, text) : value;
-    };
-    client.setTypeParser(oid, "text", parse);
-
-    const parseItems = (item: unknown): unknown =>
-      Array.isArray(item) ? item.map(parseItems) : typeof item === "string" ? parse(item) : item;
-    const list = client.getTypeParser(arrayOid, "text")(`{"${sample}"}`);
-    if (Array.isArray(list) && list[0] instanceof Date) {
-      client.setTypeParser(arrayOid, "text", (text) => parseItems(parseList(text)));
-    }
-  }
-}
