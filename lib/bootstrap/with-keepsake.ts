@@ -1,4 +1,3 @@
-import { DateTime } from "luxon";
 import type { DataSource } from "typeorm";
 import { dialectOf } from "../dialect";
 import { MappingError } from "../errors";
@@ -6,7 +5,7 @@ import { filterMapping } from "../filter/mapping";
 import { forgetRisks, risksOf } from "../policy/risks";
 import { SoftDeleteSubscriber } from "../soft-delete/events";
 import { softDeleteMapping } from "../soft-delete/mapping";
-import { installTime, timeMapping, valueLayers } from "../time";
+import { currentTime, installTime, timeMapping, valueLayers } from "../time";
 import {
   composeBuilders,
   extendMapping,
@@ -17,6 +16,8 @@ import {
   rowMapping,
 } from "../typeorm";
 import type { KeepsakeOptions } from "./options";
+import { addProbes } from "./probes";
+import { requireOneTypeorm } from "./one-typeorm";
 
 const builders = composeBuilders([...valueLayers, rowLayer]);
 const installed = new WeakMap<DataSource, KeepsakeOptions>();
@@ -34,6 +35,7 @@ export function withKeepsake<T extends DataSource>(dataSource: T, options: Keeps
 }
 
 function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
+  requireOneTypeorm(dataSource);
   dialectOf(dataSource);
   if (dataSource.isInitialized) {
     throw new MappingError({
@@ -49,7 +51,7 @@ function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
   extendMapping(dataSource, async () => {
     forgetRisks(dataSource);
     const softDelete = softDeleteMapping(dataSource, {
-      now: () => options().now?.() ?? DateTime.utc(),
+      now: () => options().now?.() ?? currentTime(),
       actor: () => options().actor?.() ?? undefined,
       multiPrimary: () => options().multiPrimary === true,
     });
@@ -59,6 +61,7 @@ function install(dataSource: DataSource, options: () => KeepsakeOptions): void {
       softDelete.tables,
       filterMapping,
       rowMapping,
+      { afterBuild: () => addProbes(dataSource, options()) },
     ];
   });
 
