@@ -79,7 +79,7 @@ function availableFor(name: DatabaseName): DatabaseName[] {
   return [name];
 }
 
-function leaveOut(omission: string) {
+export function leaveOut(omission: string) {
   if (process.env.KEEPSAKE_REQUIRE_ALL === "1") {
     throw new Error(`KEEPSAKE_REQUIRE_ALL=1 does not allow leaving out ${omission}`);
   }

@@ -98,7 +98,7 @@ export abstract class LocalServer {
 }
 
 /** Below the range that outgoing connections use, so that none takes the port while its server is down. */
-async function freePort() {
+export async function freePort() {
   for (let attempt = 0; attempt < 100; attempt++) {
     const port = randomInt(20_000, 32_000);
     const free = await new Promise((resolve) => {

@@ -109,7 +109,7 @@ export class MysqlServer extends LocalServer {
     return [
       "--no-defaults",
       `--datadir=${this.dataFolder}`,
-      ...(process.getuid?.() === 0 ? ["--user=root"] : []),
+      ...(process.getuid?.() === 0 && !this.workspace.owner ? ["--user=root"] : []),
     ];
   }
 }

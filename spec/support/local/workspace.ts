@@ -15,7 +15,7 @@ export interface Job {
 /** A temporary folder and the processes that run in it. Neither outlives this process, or keeps it alive. */
 export class Workspace {
   readonly folder: string;
-  private readonly owner?: { uid: number; gid: number };
+  readonly owner?: { uid: number; gid: number };
   private readonly janitor: ChildProcess;
   private readonly children = new Set<ChildProcess>();
   private logs = 0;
