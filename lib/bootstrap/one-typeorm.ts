@@ -7,13 +7,15 @@ import { MappingError } from "../errors";
 export function requireOneTypeorm(dataSource: DataSource): void {
   const given: object = dataSource;
   if (given instanceof DataSource) return;
-  const [ours, theirs] = [(type: unknown) => type === DataSource, (type: unknown) => isInstance(given, type)].map(
-    copyWith,
-  );
+  const [ours, theirs] = [
+    (type: unknown) => type === DataSource,
+    (type: unknown) => isInstance(given, type),
+  ].map(copyWith);
   // The same release loaded twice, as test runners and bundlers do, has the same internals.
   if (ours && ours.version === theirs?.version) return;
   if (!ours && !theirs) return;
-  const name = (copy: Copy | undefined): string => (copy ? `${copy.version} in ${copy.folder}` : "another copy");
+  const name = (copy: Copy | undefined): string =>
+    copy ? `${copy.version} in ${copy.folder}` : "another copy";
   throw new MappingError({
     cause: `there are two copies of TypeORM: the DataSource is from ${name(theirs)}, and typeorm-keepsake loads ${name(ours)}`,
     fix: 'Keep one copy: "npm ls typeorm" shows who brings each, and "npm dedupe" or "overrides" joins them',

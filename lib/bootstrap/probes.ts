@@ -28,7 +28,12 @@ export function addProbes(dataSource: DataSource, { multiPrimary }: KeepsakeOpti
 
   if (multiPrimary !== undefined && typeof multiPrimary !== "boolean") {
     const cause = `${JSON.stringify(multiPrimary)} is no boolean, and counts as false`;
-    warnOf(dataSource, { check: "multi-primary", property: "multiPrimary", cause, fix: "Give true or false" });
+    warnOf(dataSource, {
+      check: "multi-primary",
+      property: "multiPrimary",
+      cause,
+      fix: "Give true or false",
+    });
   }
   if (server.isClusterNode && multiPrimary === undefined && soft.length > 0) {
     probeAtStartUp(dataSource, "multi-primary", async (query) =>

@@ -43,7 +43,10 @@ async function tableRisks(query: Query, entity: EntityMetadata): Promise<Risk[]>
 }
 
 /** Only where the role may write one end of the key, so that a role that only reads has no findings. */
-async function missingGrants(query: Query, { parent, child, property, action, columns }: Edge): Promise<Risk[]> {
+async function missingGrants(
+  query: Query,
+  { parent, child, property, action, columns }: Edge,
+): Promise<Risk[]> {
   const { server } = dialectOf(parent.entity.connection);
   if (!server.may) return [];
   const may = (privilege: Privilege, { entity, marker }: Table): Promise<boolean> =>

@@ -41,7 +41,11 @@ export class Session {
     // TypeORM 0.3 requires a third argument.
     const args = [packed.sql, packed.parameters, {}] as unknown as [string, ObjectLiteral];
     const [text, values] = this.dataSource.driver.escapeQueryWithParameters(...args);
-    return (await this.runner.query(this.comment + text, fromSession.set(values, true), true)) as QueryResult<ObjectLiteral>;
+    return (await this.runner.query(
+      this.comment + text,
+      fromSession.set(values, true),
+      true,
+    )) as QueryResult<ObjectLiteral>;
   }
 
   async rows(sql: string, parameters?: ObjectLiteral): Promise<ObjectLiteral[]> {

@@ -44,13 +44,21 @@ describeEachDatabase("what the server means for the mapping", (db) => {
   it("finds a DELETE trigger that a soft delete does not fire", async () => {
     expect(await findings("triggers")).to.eql([]);
     if (db.name === "postgres") {
-      await owner.query("CREATE FUNCTION noop() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'");
+      await owner.query(
+        "CREATE FUNCTION noop() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'",
+      );
     }
-    const body = db.isSqlite ? "BEGIN SELECT 1; END" : db.isMysqlFamily ? "SET @a = 1" : "EXECUTE FUNCTION noop()";
+    const body = db.isSqlite
+      ? "BEGIN SELECT 1; END"
+      : db.isMysqlFamily
+        ? "SET @a = 1"
+        : "EXECUTE FUNCTION noop()";
     await owner.query(`CREATE TRIGGER tidy AFTER DELETE ON task FOR EACH ROW ${body}`);
     await owner.query(`CREATE TRIGGER other AFTER UPDATE ON org FOR EACH ROW ${body}`);
     const found = await findings("triggers");
-    expect(found.map(({ entity, cause }: any) => [entity, /trigger (\w+)/.exec(cause)![1]])).to.eql([["Task", "tidy"]]);
+    expect(found.map(({ entity, cause }: any) => [entity, /trigger (\w+)/.exec(cause)![1]])).to.eql([
+      ["Task", "tidy"],
+    ]);
   });
 
   if (db.isSqlite) return;
@@ -60,8 +68,13 @@ describeEachDatabase("what the server means for the mapping", (db) => {
     expect(await findings("grants")).to.eql([]);
     expect(await findings("grants", await roleWith(`SELECT ON ${everything}`))).to.eql([]);
     const role = await roleWith(`SELECT ON ${everything}`, "INSERT, UPDATE ON project");
-    const fixes = (await findings("grants", role)).map(({ fix }: any) => fix.replace(/["`]| to the role/g, ""));
-    expect(fixes).to.have.members(["GRANT UPDATE ON task", ...(db.isMysqlFamily ? [] : ["GRANT UPDATE ON org"])]);
+    const fixes = (await findings("grants", role)).map(({ fix }: any) =>
+      fix.replace(/["`]| to the role/g, ""),
+    );
+    expect(fixes).to.have.members([
+      "GRANT UPDATE ON task",
+      ...(db.isMysqlFamily ? [] : ["GRANT UPDATE ON org"]),
+    ]);
   });
 
   it("compares the server's rules for the pinned zone with those of Node.js, to the second", async () => {
@@ -73,7 +86,9 @@ describeEachDatabase("what the server means for the mapping", (db) => {
     const { offset } = IANAZone.prototype;
     const change = DateTime.utc(2024, 10, 27, 1).toMillis();
     late.offset = (time) => offset.call(late, time >= change && time < change + 1000 ? change - 1 : time);
-    const [problem] = await differingRules(late, (times) => dialectOf(ds).server.offsetsAt!(queryOn(ds.manager), times));
+    const [problem] = await differingRules(late, (times) =>
+      dialectOf(ds).server.offsetsAt!(queryOn(ds.manager), times),
+    );
     expect(problem!.cause).to.match(/at 2024-10-27T01:00:00.000Z Node.js has \+02:00 and the server \+01:00/);
   });
 
@@ -90,7 +105,9 @@ describeEachDatabase("what the server means for the mapping", (db) => {
   }
 
   it("warns of, and finds, row-level security on a child, for the roles that it binds", async () => {
-    await owner.query("ALTER TABLE org ENABLE ROW LEVEL SECURITY; ALTER TABLE invoice ENABLE ROW LEVEL SECURITY");
+    await owner.query(
+      "ALTER TABLE org ENABLE ROW LEVEL SECURITY; ALTER TABLE invoice ENABLE ROW LEVEL SECURITY",
+    );
     const role = await roleWith(`ALL ON ${everything}`);
     expect(await warnings()).to.eql([]);
     expect((await warnings(role)).map((text) => text.slice(0, 27))).to.eql(["Invoice: row-level security"]);

@@ -29,7 +29,8 @@ export const server: ServerDialect = {
   },
 
   async may(query, privilege, table) {
-    const denied = "SELECT 1 WHERE NOT has_any_column_privilege(to_regclass(:table), CAST(:privilege AS text))";
+    const denied =
+      "SELECT 1 WHERE NOT has_any_column_privilege(to_regclass(:table), CAST(:privilege AS text))";
     return (await query(denied, { table, privilege })).length === 0;
   },
   locksNeedUpdate: true,
@@ -45,7 +46,9 @@ export const server: ServerDialect = {
   },
 
   async riskySettings(query) {
-    const [row] = await query<{ level: string }>("SELECT current_setting('default_transaction_isolation') AS level");
+    const [row] = await query<{ level: string }>(
+      "SELECT current_setting('default_transaction_isolation') AS level",
+    );
     if (row!.level.startsWith("read ")) return [];
     const cause =
       `default_transaction_isolation is ${row!.level}, so a delete inside your own transaction ` +

@@ -14,7 +14,9 @@ export function ownFieldsOf(dataSource: DataSource, pin: () => Pin): () => OwnFi
   const columnNames = (): string[] => {
     const entities = dataSource.entityMetadatas;
     if (known?.entities !== entities) {
-      const columns = entities.flatMap(({ columns }) => columns.filter((column) => managedColumns.has(column)));
+      const columns = entities.flatMap(({ columns }) =>
+        columns.filter((column) => managedColumns.has(column)),
+      );
       known = { entities, names: [...new Set(columns.map(({ databaseName }) => databaseName))] };
     }
     return known.names;
@@ -36,7 +38,9 @@ export function ownFieldsOf(dataSource: DataSource, pin: () => Pin): () => OwnFi
     if (isTracking) return ownFields;
     isTracking = true;
     const { driver } = dataSource;
-    const escape = driver.escapeQueryWithParameters.bind(driver) as (...args: unknown[]) => [string, unknown[]];
+    const escape = driver.escapeQueryWithParameters.bind(driver) as (
+      ...args: unknown[]
+    ) => [string, unknown[]];
     driver.escapeQueryWithParameters = (...args: unknown[]) => {
       const statement = escape(...args);
       built.set(statement[1], true);

@@ -61,7 +61,12 @@ export function lateTypes(client: Parsing, own: OwnParsers): Pick<Parsing, "getT
   return { getTypeParser: (oid, format) => (own.has(oid) ? asText : client.getTypeParser(oid, format)) };
 }
 
-export function parseLate(client: Parsing, own: OwnParsers, result: Result, isOwn: (name: string) => boolean): Result {
+export function parseLate(
+  client: Parsing,
+  own: OwnParsers,
+  result: Result,
+  isOwn: (name: string) => boolean,
+): Result {
   // Of two fields with one name, a row holds the later.
   for (const [name, oid] of new Map(result.fields.map((field) => [field.name, field.dataTypeID]))) {
     if (!own.has(oid)) continue;

@@ -115,7 +115,9 @@ function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
     const isOwn = typeof statement === "string" && rest.length === 0 && ownFields?.(statement, values);
     if (isOwn) {
       const late = (result: Result): Result => parseLate(client, own, result, isOwn);
-      const rows = query({ text: statement, types: lateTypes(client, own) }, bind(values)) as Promise<Result | Result[]>;
+      const rows = query({ text: statement, types: lateTypes(client, own) }, bind(values)) as Promise<
+        Result | Result[]
+      >;
       return rows.then((result) => (Array.isArray(result) ? result.map(late) : late(result)));
     }
     const bound = config.values && !config.submit ? { ...config, values: bind(config.values) } : statement;
@@ -126,4 +128,3 @@ function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
   };
   return session;
 }
-

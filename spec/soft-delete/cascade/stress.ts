@@ -15,7 +15,11 @@ const ROUNDS = Number(process.env.STRESS_ROUNDS ?? 6);
 const STEPS_PER_ROUND = 8;
 
 /** The workers are spread over the DataSources. `settle` waits until all of those show the same rows. */
-export function itKeepsTheInvariant(db: TestDatabase, sourcesOf: () => DataSource[], settle = async () => {}) {
+export function itKeepsTheInvariant(
+  db: TestDatabase,
+  sourcesOf: () => DataSource[],
+  settle = async () => {},
+) {
   // SQLite's one connection cannot hold several callers' transactions.
   for (const level of db.isSqlite ? (["ours"] as const) : (["ours", ...LEVELS] as const)) {
     const where =

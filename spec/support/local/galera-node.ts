@@ -18,7 +18,9 @@ export class GaleraNode extends MysqlServer {
     const binaries = findBinaries("mariadb");
     const provider = PROVIDERS.find(existsSync);
     if (!binaries || !provider) {
-      throw new Error("A cluster needs MariaDB and Galera: apt-get install mariadb-server galera-4 rsync lsof");
+      throw new Error(
+        "A cluster needs MariaDB and Galera: apt-get install mariadb-server galera-4 rsync lsof",
+      );
     }
     // A joiner gets its data by rsync, whose daemon reads and writes as `nobody` when root starts it.
     const workspace = new Workspace("galera", "SIGKILL", { refusesRoot: true });
@@ -67,6 +69,9 @@ export class GaleraNode extends MysqlServer {
   }
 
   protected override async configure() {
-    await waitUntil("the node to join", async () => (await this.status("wsrep_local_state_comment")) === "Synced");
+    await waitUntil(
+      "the node to join",
+      async () => (await this.status("wsrep_local_state_comment")) === "Synced",
+    );
   }
 }

@@ -37,7 +37,8 @@ const PARSERS: Record<string, (text: string) => unknown> = {
 function optionsFor(isMysql: boolean, parse: (text: string) => unknown) {
   if (isMysql) {
     const parsed = (text: string | null) => text && parse(text);
-    const typeCast = (field: any, next: () => unknown) => (/DATE|TIME/.test(field.type) ? parsed(field.string()) : next());
+    const typeCast = (field: any, next: () => unknown) =>
+      /DATE|TIME/.test(field.type) ? parsed(field.string()) : next();
     return { extra: { typeCast, decimalNumbers: true } };
   }
   const types = new (require("pg").TypeOverrides)();
@@ -55,7 +56,12 @@ describeEachDatabase(
         const options = optionsFor(db.isMysqlFamily, parse);
         const ds = await db.open({ entities: [Shift, Rest], keepsake: { timeZone: "+09:00" }, ...options });
         const starts = DateTime.utc(2024, 7, 1, 10);
-        const texts = { day: "2000-01-31", local: "2024-03-10T02:30:00", lunch: "12:30:00", call: "12:00:00+05:45" };
+        const texts = {
+          day: "2000-01-31",
+          local: "2024-03-10T02:30:00",
+          lunch: "12:30:00",
+          call: "12:00:00+05:45",
+        };
         const saved = await ds.manager.save(
           ds.manager.create(Shift, {
             ...texts,
@@ -73,18 +79,22 @@ describeEachDatabase(
         const loads = [
           await ds.manager.find(Shift, { relations: { rests: true }, take: 1 }),
           await ds.manager.find(Shift, { relations: { rests: true }, relationLoadStrategy: "query" }),
-          (await ds.createQueryBuilder(Shift, "s").leftJoinAndSelect("s.rests", "r").getRawAndEntities()).entities,
+          (await ds.createQueryBuilder(Shift, "s").leftJoinAndSelect("s.rests", "r").getRawAndEntities())
+            .entities,
         ];
         for (const [shift] of loads) {
           expect(shift).to.include(texts);
-          expect([shift!.starts, shift!.ends, shift!.length, shift!.createdAt].map((value) => value.toISO())).to.eql([
+          expect(
+            [shift!.starts, shift!.ends, shift!.length, shift!.createdAt].map((value) => value.toISO()),
+          ).to.eql([
             "2024-07-01T10:00:00.000Z",
             "2024-07-01T12:00:00.000+02:00",
             "PT8H",
             saved.createdAt.toISO(),
           ]);
           expect(shift!.rests).to.have.length(1);
-          if (name !== "other text") expect(Number(shift!.plain)).to.equal(Number(parse("2024-07-01 19:00:00")));
+          if (name !== "other text")
+            expect(Number(shift!.plain)).to.equal(Number(parse("2024-07-01 19:00:00")));
         }
 
         const [row] = await raw(ds, `SELECT "day" FROM "shift"`);

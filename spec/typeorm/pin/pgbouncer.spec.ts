@@ -27,7 +27,10 @@ describeEachDatabase(
 
     const plant = async () => {
       await seoul.manager.insert(Org, [{ id: 1 }, { id: 2 }]);
-      await seoul.manager.insert(Project, range(3).map((id) => ({ id, orgId: id < 3 ? 1 : 2 })));
+      await seoul.manager.insert(
+        Project,
+        range(3).map((id) => ({ id, orgId: id < 3 ? 1 : 2 })),
+      );
     };
 
     it("two applications that share the server's connections each keep their zone", async () => {
@@ -43,7 +46,10 @@ describeEachDatabase(
           () => 1,
           (error) => (expect(error).to.be.instanceOf(ParentDeletedError), 0),
         );
-      const [deleted, ...inserted] = await Promise.all([trash(seoul).delete(Org, 1), ...range(8, 10).map(insert)]);
+      const [deleted, ...inserted] = await Promise.all([
+        trash(seoul).delete(Org, 1),
+        ...range(8, 10).map(insert),
+      ]);
       await expectInvariant(seoul);
       expect(deleted.counts).to.eql({ Org: 1, Project: inserted.reduce((sum, one) => sum + one, 2) });
       expect(await trash(kathmandu).undo(deleted.id)).to.eql(deleted);
