@@ -1,11 +1,12 @@
 import type { DateTime, Zone } from "luxon";
 import { InvalidValueError, UnreadableRowError, type Subject } from "../../errors";
+import { storedText } from "../../sql/stored-value";
 import { DAY, dayMillis, timeMillis } from "./calendar";
 import { dateTimeAt, isDateTime } from "./date-times";
 import { instantAt, offsetAt, wallAt } from "./offsets";
 import { asText, fromMoment, isMoment, isTimeObject } from "./other-libraries";
 import { respelled } from "./spellings";
-import { offsetText, readOffset, wallOf, type Wall } from "./wall-text";
+import { offsetText, readOffset, readWall, wallOf, type Wall } from "./wall-text";
 import { fixedZone, parseZone, UTC, zoneNamed } from "./zone-names";
 
 /** `fault` is for a value that was read from the database. */
@@ -147,6 +148,12 @@ function readInstant(text: string, refuse: Refuse): DateTime {
   return dateTimeAt(typed.isZulu ? millis : wall - actual * 1000, micros, zone ?? fixedZone(offset));
 }
 
+/** A `Date` from a raw row has the microseconds of the text that it was made of, unless it has been changed. */
+function storedMicros(date: Date): number {
+  const wall = readWall(storedText.get(date) ?? "");
+  return wall && (wall.millis - date.getTime()) % 1000 === 0 ? wall.micros : 0;
+}
+
 /** A valid DateTime for whatever an instant-like column takes. */
 export function toDateTime(value: unknown, refuse: Refuse): DateTime {
   if (isDateTime(value)) {
@@ -156,7 +163,7 @@ export function toDateTime(value: unknown, refuse: Refuse): DateTime {
   }
   if (value instanceof Date) {
     if (Number.isNaN(value.getTime())) refuse("the Date is invalid", "Check it where it is made");
-    return dateTimeAt(value.getTime(), 0, UTC);
+    return dateTimeAt(value.getTime(), storedMicros(value), UTC);
   }
   if (isMoment(value)) {
     return fromMoment(value) ?? refuse("the dayjs or moment value is invalid", "Check it where it is made");

@@ -1,17 +1,18 @@
-import type { EntityMetadata, ObjectLiteral } from "typeorm";
+import type { DataSource, EntityMetadata, InsertResult, ObjectLiteral, UpdateResult } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { ManagedColumn, ManagedEntity } from "../../policy/codec";
 import { isAbsent, Stored } from "../../sql/stored-value";
 import { mainEntity, type Builder, type BuilderClass } from "./builder";
 import { generatedMaps, wasLoaded } from "./column";
 import { building, currentStatement, type Statement } from "./current-statement";
+import { insertKnowingTimes, lastStatement, updateKnowingTimes } from "./written-times";
 
 interface Executing extends Builder {
+  readonly connection: DataSource;
   execute(): Promise<{ generatedMaps: ObjectLiteral[] }>;
 }
 
 export interface InsertBuilder extends Executing {
-  readonly connection: { readonly options: { readonly type: string } };
   getValueSets(): ObjectLiteral[];
   getInsertedColumns(): ColumnMetadata[];
   createValuesExpression(): string;
@@ -33,7 +34,7 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
     return write !== "insert" && typeof given === "object" && wasLoaded.get(given) === true;
   };
 
-  return {
+  const statement: Statement = {
     valueSets: new Set(valueSets),
     value(managed, given) {
       const { column, codec, generation } = managed;
@@ -47,6 +48,8 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
       };
     },
   };
+  lastStatement.set(builder, statement);
+  return statement;
 }
 
 type Execution = ReturnType<Executing["execute"]>;
@@ -73,7 +76,9 @@ function withUpdateTime(builder: Builder, sql: string, value: () => string): str
 export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<InsertBuilder> {
   return class extends Below {
     override execute(): Execution {
-      return rememberingGeneratedMaps(this, super.execute());
+      if (!mainEntity(this)) return super.execute();
+      const execute = (): Promise<InsertResult> => super.execute() as Promise<InsertResult>;
+      return rememberingGeneratedMaps(this, insertKnowingTimes(this, this.getValueSets(), execute));
     }
 
     /** A list of properties stands for their companion columns too, and does not leave the timestamps out. */
@@ -135,7 +140,9 @@ export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<
 export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<UpdateBuilder> {
   return class extends Below {
     override execute(): Execution {
-      return rememberingGeneratedMaps(this, super.execute());
+      if (!mainEntity(this)) return super.execute();
+      const execute = (): Promise<UpdateResult> => super.execute() as Promise<UpdateResult>;
+      return rememberingGeneratedMaps(this, updateKnowingTimes(this, execute));
     }
 
     override createUpdateExpression(): string {
