@@ -108,6 +108,14 @@ export class Session {
     }
   }
 
+  commit(hooks?: "shared" | "private"): Promise<void> {
+    const commit = (): Promise<void> => this.runner.commitTransaction();
+    const isHeard = this.dataSource.subscribers.some(
+      (subscriber) => "beforeTransactionCommit" in subscriber || "afterTransactionCommit" in subscriber,
+    );
+    return hooks && isHeard ? withHooks(this, hooks === "private", commit) : commit();
+  }
+
   private async takeBack(control: ConnectionControl, depth: number, cause: unknown): Promise<void> {
     const { runner, savepoint } = this;
     const { server } = this.dialect;
@@ -204,7 +212,7 @@ async function retrying<T>(
       if (transaction === "none") return await session.perform(work, hooks);
       await runner.startTransaction(transaction === "cascade" ? session.dialect.isolation : undefined);
       const result = await session.perform(work, hooks);
-      await runner.commitTransaction();
+      await session.commit(hooks);
       return result;
     } catch (error) {
       // Once committed, as when an `afterTransactionCommit` subscriber fails, the work must not run again.

@@ -94,8 +94,12 @@ export function checkoutCounter(dataSource: DataSource): Pooling["onCheckout"] {
     control.checkouts++;
     const turn = borrowingTurn();
     if (!turn) return answered;
-    turn.checkouts++;
-    return () => (turn.checkouts--, answered());
+    const turns = turn.lineage();
+    for (const one of turns) one.checkouts++;
+    return () => {
+      for (const one of turns) one.checkouts--;
+      answered();
+    };
   };
 }
 

@@ -32,6 +32,8 @@ export function withHooks<T>(
       const isHarmless =
         !operation.canTakeBack && (stall.holds === "connection" || !runner.isTransactionActive);
       if (isHarmless) {
+        // All is committed, and the hook needs a connection more than it needs this one.
+        if (isPrivate && stall.holds === "pool") void runner.release();
         const frame = turn.owner!;
         turn.end();
         return frame.end();
@@ -83,13 +85,14 @@ function refusal(dataSource: DataSource, hook: string | undefined, { holds, seco
   });
 }
 
-/** The application's hooks on rows. TypeORM does not say which of them it is waiting for. */
+/** The application's hooks. TypeORM does not say which of them it is waiting for. */
 function hooksOf({ subscribers, entityMetadatas }: DataSource): string[] {
-  const names = ["before", "after"].flatMap((when) =>
+  const onRows = ["before", "after"].flatMap((when) =>
     ["Insert", "Update", "Remove", "SoftRemove", "Recover", "Deletion", "Restoration", "Purge", "Load"].map(
       (what) => when + what,
     ),
   );
+  const names = [...onRows, "beforeTransactionCommit"];
   const own = subscribers.filter(({ constructor }) => constructor.name !== "SoftDeleteSubscriber");
   const listeners = entityMetadatas.flatMap(({ name, listeners }) =>
     listeners.map(({ propertyName }) => `${name}.${propertyName}`),

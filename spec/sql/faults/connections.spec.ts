@@ -5,11 +5,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect } from "chai";
 import type { DataSource, EntityManager } from "typeorm";
+import { ParentDeletedError } from "../../../lib";
 import { begin } from "../../soft-delete/cascade/parallel";
 import { entities, Invoice, Org, Person, Project, reset } from "../../soft-delete/cascade/support";
 import { waitUntil } from "../../support/admin";
 import { describeEachDatabase, raw, rejection, statementsOf } from "../../support/databases";
-import { markedIds } from "../../support/rows";
+import { markedIds, refusal } from "../../support/rows";
 import { expectHealthy, listening, marks, minutesAhead, PINNED, withWholePool } from "./support";
 
 describeEachDatabase(
@@ -19,6 +20,11 @@ describeEachDatabase(
     let options: Record<string, unknown>;
     const openOne = (more: object) =>
       db.open({ ...options, ...PINNED, poolSize: 1, synchronize: false, ...more });
+
+    const timeoutOf = (millis: number) =>
+      db.isMysqlFamily
+        ? { enableQueryTimeout: true, maxQueryExecutionTime: millis }
+        : { extra: { query_timeout: millis } };
 
     before(async () => {
       options = await db.emptyDatabase();
@@ -37,25 +43,36 @@ describeEachDatabase(
       it(`carries nothing of ${name} that the driver gave up on`, async () => {
         await reset(other);
         await other.manager.insert(Invoice, { id: 1, taskId: 3 });
-        const ds = await openOne({});
         const rival = await begin(db, other);
         await rival.query("SELECT id FROM task WHERE id = 2 FOR UPDATE");
         await rival.query("SELECT id FROM invoice FOR UPDATE");
 
-        const impatient = await openOne(
-          db.isMysqlFamily
-            ? { enableQueryTimeout: true, maxQueryExecutionTime: 400 }
-            : { extra: { query_timeout: 400 } },
-        );
+        const impatient = await openOne(timeoutOf(400));
         await rejection(run(impatient.manager));
         await rival.commitTransaction();
         const nextUser = () => impatient.transaction((manager) => manager.upsert(Person, { id: 9 }, ["id"]));
         await waitUntil("the next user", () => nextUser().then(Boolean, () => false));
         // This waits for whatever is still under way.
-        await ds.query("SELECT id FROM invoice FOR UPDATE");
-        expect([await marks(ds), await markedIds(ds, "invoice")]).to.eql(["", []]);
+        await other.query("SELECT id FROM invoice FOR UPDATE");
+        expect([await marks(other), await markedIds(other, "invoice")]).to.eql(["", []]);
       });
     }
+
+    it("carries nothing of a guarded write that the driver gave up on, and still names a deleted parent", async () => {
+      await reset(other);
+      await other.manager.delete(Org, 2);
+      const rival = await begin(db, other);
+      await rival.query("SELECT id FROM org WHERE id = 1 FOR UPDATE");
+      const ds = await openOne(timeoutOf(400));
+      await rejection(ds.manager.insert(Project, { id: 9, orgId: 1 }));
+      await rival.commitTransaction();
+      await other.query("SELECT id FROM org FOR UPDATE");
+      expect(await raw(other, "SELECT id FROM project WHERE id = 9")).to.eql([]);
+
+      const patient = await openOne(timeoutOf(60_000));
+      await refusal(ParentDeletedError, patient.manager.insert(Project, { id: 9, orgId: 2 }));
+      await refusal(ParentDeletedError, patient.manager.update(Project, 1, { orgId: 2 }));
+    });
 
     it("is not one whose rollback failed, whoever began the transaction", async () => {
       await reset(other);

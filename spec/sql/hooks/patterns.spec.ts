@@ -194,6 +194,20 @@ describeEachDatabase("a deletion's hook", (db) => {
         await Promise.all(range(3).map((id) => ds.manager.delete(Folder, id)));
         expect(await state(ds)).to.eql({ deleted: [1, 2, 3], audit: [1, 2, 3] });
       };
+      const beforeCommit: Case = async (ds) => {
+        let saved: Promise<unknown> | undefined;
+        const insert = () => ds.manager.insert(File, { id: 9, folderId: 1 });
+        ds.subscribers.push({ beforeTransactionCommit: () => (saved ??= insert()) });
+        await refused(ds.manager.delete(Folder, 1), /beforeTransactionCommit .* waited for its locks/);
+        await saved;
+        expect(await ds.manager.countBy(File, { folderId: 1 })).to.equal(2);
+      };
+      const afterCommit: Case = async (ds) => {
+        ds.subscribers.push({ afterTransactionCommit: () => ds.manager.insert(Audit, { id: 1 }) });
+        await ds.manager.delete(Folder, 1);
+        expect(await state(ds)).to.eql({ deleted: [1], audit: [1] });
+      };
+      cases.push([{}, beforeCommit], [{ poolSize: 1 }, afterCommit]);
       cases.push([{}, pointing], [{ poolSize: 1 }, borrowing], [{}, sharing]);
     }
 
