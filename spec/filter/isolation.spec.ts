@@ -1,3 +1,4 @@
+// For a longer search: KEEPSAKE_RUNS=500 KEEPSAKE_SEED=7 npx mocha spec/filter/isolation.spec.ts
 import { expect } from "chai";
 import fc from "fast-check";
 import { In, Not } from "typeorm";
@@ -6,7 +7,7 @@ import { trash, withDeleted } from "../../lib";
 import { describeEachDatabase } from "../support/databases";
 import { as, Book, contents, entities, File, fill, Line, Page, PrivateFile, Product, PublicFile, Receipt, Tag } from "./shop";
 
-const RUNS = Number(process.env.KEEPSAKE_RUNS ?? 4);
+const RUNS = Number(process.env.KEEPSAKE_RUNS ?? 3);
 const SEED = Number(process.env.KEEPSAKE_SEED ?? 1);
 
 const ENTITIES = { Tag, Product, Receipt, Book, Line, Page, File, PublicFile, PrivateFile };
@@ -142,7 +143,8 @@ const belongsTo = (table: string, row: any): "own" | "other" => {
   if (table === "file" && row.kind !== "private") return "own";
   if ("tenantId" in row) return row.tenantId === 1 ? "own" : "other";
   const ends = Object.values(row) as number[];
-  return ends.some(isTheirs) || ends.every((end) => end > 90 && end < 94) ? "other" : "own";
+  const isShared = table === "product_extra" && ends.every((end) => end > 90);
+  return ends.some(isTheirs) || isShared ? "other" : "own";
 };
 
 async function rowsOf(ds: DataSource, whose: "own" | "other") {

@@ -31,7 +31,7 @@ export function gatedInsert(
 
   // One value waits for the gate.
   const place = columns.findIndex(({ databaseName }) => databaseName === gate.column.databaseName);
-  const row = rows.find((cells) => cells[place] !== undefined && cells[place] !== "DEFAULT");
+  const row = rows.find((cells) => PARAMETER.test(cells[place] ?? ""));
   if (!row) throw new HeldBack();
   row[place] = dialectOf(entity.connection).after(gate.sql, row[place]!, gate.like);
   return head + valuesSql(rows) + tail;
@@ -53,7 +53,7 @@ function selectSql(
   columns.forEach((column, place) => {
     const cell = rows[0]![place]!;
     const isSame = rows.every((row) => row[place] === cell);
-    if (isSame && cell === "DEFAULT") return;
+    if (isSame && cell.toUpperCase() === "DEFAULT") return;
     names.push(columnSql(column));
     // A subquery would be evaluated once, and not for each row.
     if (rows.length === 1 || (isSame && !/\bSELECT\b/i.test(cell))) selected.push(cell);

@@ -84,8 +84,9 @@ export async function sendQuietly<T>(
 ): Promise<T> {
   const { queryRunner, expressionMap: map } = builder;
   const { callListeners, useTransaction } = map;
-  // A row that the statement skips may be another tenant's.
-  const maySkip = !stateOf(builder)?.saving && (map.queryType !== "insert" || map.onIgnore);
+  // A row that the statement skips may be another tenant's, and so may one whose id TypeORM has guessed.
+  const isGuess = map.onUpdate || (Array.isArray(map.valuesSet) && map.valuesSet.length > 1 && !isParentClass(builder));
+  const maySkip = !stateOf(builder)?.saving && (map.queryType !== "insert" || map.onIgnore || isGuess);
   const scope: Scope = maySkip ? { ...scopeOf(builder), deleted: true, lifts: "optional" } : UNHIDDEN;
   builder.queryRunner = runnerWithState(runner, { scope });
   Object.assign(map, { callListeners: false, useTransaction: false });
@@ -95,4 +96,9 @@ export async function sendQuietly<T>(
     builder.queryRunner = queryRunner;
     Object.assign(map, { callListeners, useTransaction });
   }
+}
+
+/** A read through it needs the required filters of its subclasses, which an insert does not. */
+function isParentClass(builder: Builder): boolean {
+  return mainEntity(builder)!.childEntityMetadatas.length > 0;
 }

@@ -21,7 +21,7 @@ import {
   UniqueLive,
   withDeleted,
 } from "../../../lib";
-import { begin, blocked } from "../../soft-delete/cascade/parallel";
+import { begin, blocked, LEVELS } from "../../soft-delete/cascade/parallel";
 import { describeEachDatabase, raw, rejection, statementsOf } from "../../support/databases";
 import { emptyTables, range, refusal, seed, storedRows } from "../../support/rows";
 
@@ -316,15 +316,15 @@ describeEachDatabase("the check of a written key's parent", (db) => {
   });
 
   if (!db.isSqlite) {
-    it("makes a bulk insert wait for a delete, and then fail", async () => {
+    it("makes a write of any shape wait for a delete, and then fail", async () => {
       await seed(ds, [Mention, [{ id: 1, code: "p2" }]]);
       const writes = [
         (manager: EntityManager) => manager.insert(Note, [{ postId: 1 }, { postId: 2 }]),
         (manager: EntityManager) => manager.update(Mention, 1, { code: "p1" }),
         (manager: EntityManager) => manager.insert(Folder, { id: 9, parentId: 1 }),
       ];
-      for (const write of writes) {
-        const reader = await begin(db, ds);
+      for (const [write, level] of writes.flatMap((one) => LEVELS.map((other) => [one, other] as const))) {
+        const reader = await begin(db, ds, level);
         await reader.manager.count(Post);
         const deleter = await begin(db, ds, "READ COMMITTED");
         for (const parent of [Post, Folder]) await deleter.manager.delete(parent, 1);
@@ -332,6 +332,7 @@ describeEachDatabase("the check of a written key's parent", (db) => {
         await deleter.commitTransaction();
         expect(await outcome).to.be.instanceOf(ParentDeletedError);
         await reader.rollbackTransaction();
+        await Promise.all([reader.release(), deleter.release()]);
         for (const parent of [Post, Folder]) await ds.manager.restore(parent, 1);
       }
     });
@@ -349,6 +350,20 @@ describeEachDatabase("the check of a written key's parent", (db) => {
       await other.manager.save(Note, { postId: 1 });
       await refusal(ParentDeletedError, other.manager.insert(Note, { postId: 3 }));
       expect((await storedRows(ds, "post"))[0].noteCount).to.equal(2);
+    });
+
+    it("holds whatever the SQL mode", async () => {
+      const id = await newNote();
+      await ds.transaction(async (manager) => {
+        await manager.query("SET @mode = @@sql_mode, sql_mode = ''");
+        try {
+          await refusal(ParentDeletedError, manager.insert(Note, [{ postId: 1 }, { postId: 3 }]));
+          await refusal(ParentDeletedError, manager.update(Note, id, { postId: 3 }));
+        } finally {
+          await manager.query("SET sql_mode = @mode");
+        }
+      });
+      expect(await notes()).to.eql([[1, "none"]]);
     });
 
     it("takes a key in another letter case for its parent, as the column does", async () => {
