@@ -89,7 +89,7 @@ function applyToEntity(
   const writable = boundariesOf(mapping, entity, subjects, writableOf(subjects[0]!, declaration));
   policy.writeRules.push(...writable);
   for (const boundary of rule.required ? [...writable, rule] : writable) {
-    const guard = insideGuard(entity, boundary);
+    const guard = insideGuard(entity, boundary, boundary === rule ? "required" : "writable");
     // A plain insert makes a row of the entity itself, not of a subclass.
     const upsert: typeof guard.insert = (write) => (write.isUpsert ? guard.insert(write) : undefined);
     policy.guards.push(subjects[0] === entity ? guard : { update: guard.update, insert: upsert });
@@ -103,12 +103,10 @@ function guardChangeOfClass(
   subjects: readonly EntityMetadata[],
   declaration: RuleDeclaration,
 ): void {
-  const guarded = [
-    declaration.options?.required ? declaration : undefined,
-    writableOf(subjects[0]!, declaration),
-  ];
-  for (const boundary of guarded.flatMap((one) => boundariesOf(mapping, entity, subjects, one))) {
-    const { update } = insideGuard(entity, boundary);
+  const required = boundariesOf(mapping, entity, subjects, declaration.options?.required ? declaration : undefined);
+  const writable = boundariesOf(mapping, entity, subjects, writableOf(subjects[0]!, declaration));
+  for (const boundary of [...writable, ...required]) {
+    const { update } = insideGuard(entity, boundary, required.includes(boundary) ? "required" : "writable");
     policyOf(entity).guards.push({
       update: (write) => (write.sets(entity.discriminatorColumn!) ? update(write) : undefined),
     });

@@ -34,9 +34,10 @@ export interface InsideGuard extends WriteGuard {
  * The written values settle most writes here. The database is asked before the statement where a collation or SQL
  * decides, and after it where the condition reads other rows, which the same `save` may still have to write.
  */
-export function insideGuard(entity: EntityMetadata, boundary: Boundary): InsideGuard {
+export function insideGuard(entity: EntityMetadata, boundary: Boundary, kind: "required" | "writable"): InsideGuard {
+  const name = `${kind === "required" ? "required" : "the writable rows of"} ${boundary.label}`;
   const checkIn = (scope: Scope): RowCheck | undefined =>
-    boundary.sql("row", scope) === undefined ? undefined : new RowCheck(entity, boundary, scope);
+    boundary.sql("row", scope) === undefined ? undefined : new RowCheck(entity, name, boundary, scope);
   return {
     defaults: (scope) => checkIn(scope)?.defaults() ?? [],
     insert: (write) => checkIn(write.scope)?.insert(write),
@@ -50,7 +51,8 @@ class RowCheck {
 
   constructor(
     private readonly entity: EntityMetadata,
-    private readonly boundary: Boundary,
+    private readonly name: string,
+    boundary: Boundary,
     scope: Scope,
   ) {
     this.alternatives = boundary.tests(scope);
@@ -198,7 +200,7 @@ class RowCheck {
   private outside(column?: ColumnMetadata): FilterError {
     return new FilterError(
       { entity: this.entity.name, property: column?.propertyPath },
-      `the row would be outside required ${this.boundary.label}`,
+      `the row would be outside ${this.name}`,
       "Write the filter's own value, or lift the filter with false",
     );
   }
@@ -206,7 +208,7 @@ class RowCheck {
   private unverifiable(): FilterError {
     return new FilterError(
       { entity: this.entity.name },
-      `required ${this.boundary.label} is checked by primary key, which this statement changes or does not report`,
+      `a row is checked against ${this.name} by its primary key, which this statement changes or does not report`,
       "Give each row's key and leave it as it is, or lift the filter with false",
     );
   }

@@ -149,9 +149,8 @@ describeEachDatabase("writes under a tenant", (db) => {
         statementsOf(ds, () => ds.manager.update(Line, 11, { bookId: 12, productId: 91 })),
       );
       expect(sent).to.have.length(1);
-      expect(
-        await as(1, () => statementsOf(ds, () => relation(Book, "products", 12).add([11, 92]))),
-      ).to.have.length(db.name === "sqljs" ? 2 : 1);
+      const linked = await as(1, () => statementsOf(ds, () => relation(Book, "products", 12).add([11, 92])));
+      expect(linked.filter((sql) => !sql.includes("last_insert_rowid"))).to.have.length(1);
     });
   });
 

@@ -7,7 +7,7 @@ import { policies } from "../../policy/policy";
 import { UNHIDDEN } from "../../policy/scope";
 import { rootOf } from "../../sql/names";
 import { withRunner, type Connection } from "../../sql/session";
-import { mainEntity, setState, stateOf, type Builder } from "../builder-state";
+import { mainEntity, runnerWithState, setState, stateOf, type Builder } from "../builder-state";
 
 /** While a migration runs: the tables that it has found up to date. */
 const migration = new Slot<Set<EntityMetadata>>();
@@ -74,13 +74,21 @@ async function inMigration<T>(builder: Builder, ours: () => Promise<T>, stock: (
   const isOwnOlder = await predatesMapping(builder, [entity]);
   if (!isOwnOlder && !(await predatesMapping(builder, targets))) return ours();
 
-  // Its own rows stay hidden if only a table that it points to is older.
-  if (isOwnOlder || entity.isJunction) setState(builder, { ...state, scope: UNHIDDEN });
-  if (isOwnOlder) asOnStock.add(builder);
-  try {
-    return await stock();
-  } finally {
-    asOnStock.delete(builder);
-    setState(builder, state);
-  }
+  return withRunner(builder, async (runner) => {
+    const { queryRunner, expressionMap: map } = builder;
+    const { callListeners } = map;
+    // Its own rows stay hidden if only a table that it points to is older.
+    if (isOwnOlder || entity.isJunction) setState(builder, { ...state, scope: UNHIDDEN });
+    if (isOwnOlder) asOnStock.add(builder);
+    // TypeORM reloads generated values, and our subscriber would stop a physical delete.
+    builder.queryRunner = runnerWithState(runner, { scope: UNHIDDEN });
+    if (isOwnOlder && map.queryType === "delete") map.callListeners = false;
+    try {
+      return await stock();
+    } finally {
+      asOnStock.delete(builder);
+      Object.assign(setState(builder, state), { queryRunner });
+      map.callListeners = callListeners;
+    }
+  });
 }
