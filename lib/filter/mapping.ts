@@ -103,7 +103,12 @@ function guardChangeOfClass(
   subjects: readonly EntityMetadata[],
   declaration: RuleDeclaration,
 ): void {
-  const required = boundariesOf(mapping, entity, subjects, declaration.options?.required ? declaration : undefined);
+  const required = boundariesOf(
+    mapping,
+    entity,
+    subjects,
+    declaration.options?.required ? declaration : undefined,
+  );
   const writable = boundariesOf(mapping, entity, subjects, writableOf(subjects[0]!, declaration));
   for (const boundary of [...writable, ...required]) {
     const { update } = insideGuard(entity, boundary, required.includes(boundary) ? "required" : "writable");

@@ -10,7 +10,7 @@ import { distinctKeys, exactSql, isWhole, keyOf, keyText, type Condition, type K
 import { ownName } from "../sql/names";
 import { keySelection, lockKeys, selectValues, type Selection } from "../sql/selection";
 import type { Session } from "../sql/session";
-import { withCurrentReads } from "../sql/sql-text";
+import { withCurrentReads } from "../sql/current-reads";
 import { storedOrUnfit } from "../sql/stored-form";
 import { columnsReadBy, rowsMeeting } from "../sql/unwritten-rows";
 import { Unfit } from "../sql/value-forms";
@@ -34,7 +34,11 @@ export interface InsideGuard extends WriteGuard {
  * The written values settle most writes here. The database is asked before the statement where a collation or SQL
  * decides, and after it where the condition reads other rows, which the same `save` may still have to write.
  */
-export function insideGuard(entity: EntityMetadata, boundary: Boundary, kind: "required" | "writable"): InsideGuard {
+export function insideGuard(
+  entity: EntityMetadata,
+  boundary: Boundary,
+  kind: "required" | "writable",
+): InsideGuard {
   const name = `${kind === "required" ? "required" : "the writable rows of"} ${boundary.label}`;
   const checkIn = (scope: Scope): RowCheck | undefined =>
     boundary.sql("row", scope) === undefined ? undefined : new RowCheck(entity, name, boundary, scope);

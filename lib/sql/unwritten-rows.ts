@@ -6,7 +6,7 @@ import { bind } from "./bind";
 import { chunks, keyText, type Condition, type Key } from "./keys";
 import { columnSql, rootOf, tableSql } from "./names";
 import type { Session } from "./session";
-import { withCurrentReads } from "./sql-text";
+import { withCurrentReads } from "./current-reads";
 
 const ROW = "keepsake_new";
 /** Below SQLite's limit on the parts of a compound SELECT. */

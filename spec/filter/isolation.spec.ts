@@ -5,7 +5,21 @@ import { In, Not } from "typeorm";
 import type { DataSource, EntityManager } from "typeorm";
 import { trash, withDeleted } from "../../lib";
 import { describeEachDatabase } from "../support/databases";
-import { as, Book, contents, entities, File, fill, Line, Page, PrivateFile, Product, PublicFile, Receipt, Tag } from "./shop";
+import {
+  as,
+  Book,
+  contents,
+  entities,
+  File,
+  fill,
+  Line,
+  Page,
+  PrivateFile,
+  Product,
+  PublicFile,
+  Receipt,
+  Tag,
+} from "./shop";
 
 const RUNS = Number(process.env.KEEPSAKE_RUNS ?? 3);
 const SEED = Number(process.env.KEEPSAKE_SEED ?? 1);
@@ -33,9 +47,17 @@ const key = fc.option(id, { freq: 6 });
 const some = <T>(item: fc.Arbitrary<T>, minLength = 1) => fc.array(item, { minLength, maxLength: 3 });
 const sparse = (fields: Record<string, fc.Arbitrary<unknown>>) =>
   fc
-    .record(Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, fc.oneof(fc.constant(undefined), fc.constant(undefined), value)])))
+    .record(
+      Object.fromEntries(
+        Object.entries(fields).map(([name, value]) => [
+          name,
+          fc.oneof(fc.constant(undefined), fc.constant(undefined), value),
+        ]),
+      ),
+    )
     .map((row) => Object.fromEntries(Object.entries(row).filter(([, value]) => value !== undefined)));
-const withId = (values: fc.Arbitrary<object>) => fc.tuple(id, values).map(([given, row]) => ({ id: given, ...row }));
+const withId = (values: fc.Arbitrary<object>) =>
+  fc.tuple(id, values).map(([given, row]) => ({ id: given, ...row }));
 
 const name = fc.constantFrom("a", "b");
 const tenantId = fc.constantFrom(1, "1", 1, 2, null);
@@ -54,7 +76,11 @@ const COLUMNS: Record<Name, Record<string, fc.Arbitrary<unknown>>> = {
 const rowOf = (entity: Name, more = {}) => withId(sparse({ ...COLUMNS[entity], ...more }));
 const stub = fc.record({ id });
 const NESTED: Partial<Record<Name, object>> = {
-  Book: { lines: some(rowOf("Line"), 0), products: some(fc.oneof(stub, rowOf("Product")), 0), receipt: fc.option(rowOf("Receipt")) },
+  Book: {
+    lines: some(rowOf("Line"), 0),
+    products: some(fc.oneof(stub, rowOf("Product")), 0),
+    receipt: fc.option(rowOf("Receipt")),
+  },
   Product: { tags: some(stub, 0), extras: some(stub, 0), base: fc.option(stub) },
   Tag: { products: some(stub, 0) },
   Line: { product: fc.option(rowOf("Product")), book: fc.option(stub) },
@@ -70,13 +96,27 @@ const where = fc.record({ ids: some(id), negated: fc.boolean() });
 const calls = fc.array(
   fc.tuple(
     fc.oneof(
-      ofEntity(ALL, (entity) => ({ method: method("insert", "upsert", "orIgnore"), rows: some(rowOf(entity)) })),
+      ofEntity(ALL, (entity) => ({
+        method: method("insert", "upsert", "orIgnore"),
+        rows: some(rowOf(entity)),
+      })),
       ofEntity(ALL, (entity) => ({ method: method("save"), rows: some(rowOf(entity, NESTED[entity])) })),
-      ofEntity(["Book", "Product", "Line"], (entity) => ({ method: method("save"), rows: some(rowOf(entity, NESTED[entity])) })),
+      ofEntity(["Book", "Product", "Line"], (entity) => ({
+        method: method("save"),
+        rows: some(rowOf(entity, NESTED[entity])),
+      })),
       ofEntity(ALL, (entity) => ({ method: method("update"), where, values: sparse(COLUMNS[entity]) })),
       ofEntity(ALL, () => ({ method: method("delete", "deleteBuilder", "remove"), where })),
-      ofEntity(SOFT, () => ({ method: method("restore", "recover", "softRemove", "hardDelete", "purge", "preview"), where })),
-      fc.record({ method: method("add", "unlink"), relation: fc.constantFrom(...RELATIONS), owner: id, targets: some(id) }),
+      ofEntity(SOFT, () => ({
+        method: method("restore", "recover", "softRemove", "hardDelete", "purge", "preview"),
+        where,
+      })),
+      fc.record({
+        method: method("add", "unlink"),
+        relation: fc.constantFrom(...RELATIONS),
+        owner: id,
+        targets: some(id),
+      }),
     ),
     fc.record({ inTransaction: fc.boolean(), seesDeleted: fc.constantFrom(false, false, true) }),
   ),
@@ -120,20 +160,28 @@ async function outcomeOf(ds: DataSource, call: any, { inTransaction, seesDeleted
   const attempt = async (manager: EntityManager) => {
     try {
       const result = await (seesDeleted ? withDeleted(() => perform(manager, call)) : perform(manager, call));
-      return { affected: result?.affected, counts: result?.counts, skipped: result?.skipped, blockers: result?.blockers };
+      return {
+        affected: result?.affected,
+        counts: result?.counts,
+        skipped: result?.skipped,
+        blockers: result?.blockers,
+      };
     } catch (error: any) {
       if (error instanceof TypeError || /syntax/i.test(error.message)) throw error;
       return error.driverError ? "the database's error" : error.message;
     }
   };
-  return as(1, () => (inTransaction && call.method !== "purge" ? ds.transaction(attempt) : attempt(ds.manager)));
+  return as(1, () =>
+    inTransaction && call.method !== "purge" ? ds.transaction(attempt) : attempt(ds.manager),
+  );
 }
 
 const isTheirs = (value: unknown) => Number(value) > 20 && Number(value) < 30;
 
 /** Whether the call gives a row of its own a unique value that the other tenant holds. */
 function clashes({ entity, rows = [], values }: any): boolean {
-  const cascaded = (row: any) => (entity === "Book" ? [row.lines, row.products, row.receipt] : [entity === "Line" && row.product]);
+  const cascaded = (row: any) =>
+    entity === "Book" ? [row.lines, row.products, row.receipt] : [entity === "Line" && row.product];
   const written = [values, ...rows, ...rows.flatMap(cascaded).flat()].filter(Boolean);
   return written.some((row) => isTheirs(row.id) || row.name === "page21");
 }
@@ -153,7 +201,11 @@ async function rowsOf(ds: DataSource, whose: "own" | "other") {
     rows
       .filter((row) => belongsTo(table, row) === whose)
       // Times, deletion ids and generated ids differ between two runs.
-      .map((row) => (whose === "own" ? { ...row, deletedAt: Boolean(row.deletedAt), deletionId: 0, ...(table === "page" && { id: 0 }) } : row))
+      .map((row) =>
+        whose === "own"
+          ? { ...row, deletedAt: Boolean(row.deletedAt), deletionId: 0, ...(table === "page" && { id: 0 }) }
+          : row,
+      )
       .map((row) => table + JSON.stringify(row))
       .sort(),
   );

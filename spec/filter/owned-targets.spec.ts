@@ -1,5 +1,14 @@
 import { expect } from "chai";
-import { Column, Entity, JoinColumn, JoinTable, ManyToMany, ManyToOne, OneToOne, PrimaryColumn } from "typeorm";
+import {
+  Column,
+  Entity,
+  JoinColumn,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToOne,
+  PrimaryColumn,
+} from "typeorm";
 import type { DataSource } from "typeorm";
 import { Filter, OrphanRemoval, SoftDelete, trash } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
@@ -48,15 +57,22 @@ describeEachDatabase("an owned target that the tenant may not write", (db) => {
     "an update": (owner) => ds.manager.update(owner, 1, none),
     "a save": (owner) => ds.manager.save(owner, { id: 1, ...none, album: [] }),
     "a relation builder": async (owner) => {
-      for (const name of ["photo", "draft"]) await ds.createQueryBuilder().relation(owner, name).of(1).set(null);
+      for (const name of ["photo", "draft"])
+        await ds.createQueryBuilder().relation(owner, name).of(1).set(null);
     },
     "a delete": (owner) => ds.manager.delete(owner, 1),
     "a remove": (owner) => ds.manager.remove(ds.manager.create(owner, { id: 1 })),
-    "a hard delete": (owner) => (owner === Profile ? trash(ds).hardDelete(owner, 1) : ds.manager.delete(owner, 1)),
+    "a hard delete": (owner) =>
+      owner === Profile ? trash(ds).hardDelete(owner, 1) : ds.manager.delete(owner, 1),
   };
   for (const [way, letGo] of Object.entries(ways)) {
     it(`outlives ${way} that lets go of it, be it shared or another tenant's`, async () => {
-      for (const [owner, id] of [[Profile, 0], [Profile, 2], [Visit, 0], [Visit, 2]] as const) {
+      for (const [owner, id] of [
+        [Profile, 0],
+        [Profile, 2],
+        [Visit, 0],
+        [Visit, 2],
+      ] as const) {
         await emptyTables(ds);
         await lifted(() => seed(ds, [Photo, [{ id: 5, tenantId: id }]], [Draft, [{ id: 5, tenantId: id }]]));
         const before = await targets();

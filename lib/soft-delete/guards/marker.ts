@@ -1,6 +1,6 @@
 // Turns a write to the marker into a delete or a restore.
 import { InvalidValueError, RowDeletedError } from "../../errors";
-import type { Step, Update, WriteGuard } from "../../policy/policy";
+import type { Insertion, Step, Update, WriteGuard } from "../../policy/policy";
 import { isNullSql, ownName, unless } from "../../sql/names";
 import { keySelection, narrowed, selectValues } from "../../sql/selection";
 import type { Session } from "../../sql/session";
@@ -12,8 +12,8 @@ import { inPlaceOf } from "./in-place-of";
 export interface ValueMarker extends Marker {
   /** Whether it says nothing but "deleted" or "live", unlike a status. */
   readonly isFlag: boolean;
-  /** For a value that only the column's collation can tell from the deleted one: asks the database. */
-  doubtOf(value: unknown): ((session: Session) => Promise<boolean>) | undefined;
+  /** Whether only the column's collation can tell the value from the deleted one. */
+  isDoubtful(value: unknown): boolean;
 }
 
 /** New rows are live, and an update of the marker is a deletion or a restore like any other. */
@@ -45,8 +45,14 @@ export function markerGuard({ entity }: Table, marker: Marker & Partial<ValueMar
       },
     );
 
-  const doubtOf = (value: unknown): ReturnType<ValueMarker["doubtOf"]> =>
-    value === undefined || typeof value === "function" ? undefined : marker.doubtOf?.(value);
+  const isDoubtful = (value: unknown): boolean =>
+    typeof value !== "function" && marker.isDoubtful?.(value) === true;
+
+  const marksAny = async (session: Session, write: Insertion | Update): Promise<boolean> => {
+    const markers = await write.evaluate(session, [column]);
+    const live = await rowsMeeting(session, entity, (alias) => marker.liveSql(alias), [column], markers);
+    return live.length < markers.length;
+  };
 
   /** A statement that sets nothing else can only be meant as a restore, and would skip the row in silence. */
   const refuseRestore =
@@ -82,12 +88,11 @@ export function markerGuard({ entity }: Table, marker: Marker & Partial<ValueMar
       const values = [...new Set(write.rows.map((row): unknown => column.getEntityValue(row)))];
       if (values.some(deletes)) throw deletingUpsert();
       // What a SELECT, the column's default or a collation makes of the marker, only the database can tell.
-      const isPlain = (value: unknown): boolean => (value === undefined ? !hasOwnDefault : !doubtOf(value));
+      const isPlain = (value: unknown): boolean =>
+        value === undefined ? !hasOwnDefault : !isDoubtful(value);
       if (values.length > 0 && values.every(isPlain)) return undefined;
       return async (session, send) => {
-        const markers = await write.evaluate(session, [column]);
-        const live = await rowsMeeting(session, entity, (alias) => marker.liveSql(alias), [column], markers);
-        if (live.length < markers.length) throw deletingUpsert();
+        if (await marksAny(session, write)) throw deletingUpsert();
         return send();
       };
     },
@@ -96,10 +101,11 @@ export function markerGuard({ entity }: Table, marker: Marker & Partial<ValueMar
       if (!write.sets(column)) return undefined;
       const value = write.given(column);
       if (deletes(value)) return change(write, "remove", value);
-      const isDeleted = doubtOf(value);
-      if (!isDeleted) return setLive(write, value);
+      if (!isDoubtful(value)) return setLive(write, value);
       return async (session, send) => {
-        const step = (await isDeleted(session)) ? change(write, "remove", value) : setLive(write, value);
+        const step = (await marksAny(session, write))
+          ? change(write, "remove", value)
+          : setLive(write, value);
         return step ? step(session, send) : send();
       };
     },

@@ -1,6 +1,5 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
-import { areEqual } from "../../sql/equality";
 import { columnSql } from "../../sql/names";
 import { hasForm, isCollated, spelled, stored, transformed } from "../../sql/stored-form";
 import { Unfit } from "../../sql/value-forms";
@@ -92,11 +91,10 @@ export function valueMarker(
         : `${own} <> ${literal(deleted)}`;
     },
     isDeletedValue: (value) => scalar(column, stored(column, value)) === deleted,
-    doubtOf(given) {
+    isDoubtful(given) {
       const value = storedScalar(column, given);
-      if (typeof value !== "string" || typeof deleted !== "string" || !isCollated(column)) return undefined;
-      if (value === deleted || value === live || !looksLike(value, deleted)) return undefined;
-      return async (session) => (await areEqual(session, column, [value], deleted))[0]!;
+      if (typeof value !== "string" || typeof deleted !== "string" || !isCollated(column)) return false;
+      return value !== deleted && value !== live && looksLike(value, deleted);
     },
     // MySQL assigns from left to right.
     markSql: () => [

@@ -3,7 +3,9 @@ import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
 import { columnSql, tableSql } from "../../sql/names";
-import { splitValues } from "../../sql/sql-text";
+import { splitAtCommas, tokenize, type Span } from "../../sql/syntax/tokens";
+import { mainEntity } from "../builder-state";
+import type { InsertBuilder } from "./insertion";
 import { HeldBack, type Gate } from "./key-gate";
 
 /** Stands before and after the rows of VALUES while TypeORM builds the statement. */
@@ -13,28 +15,39 @@ export const VALUES_MARK = "keepsake__values__";
 const MAX_PARAMETERS = 32_000;
 const PARAMETER = /^:\w+$/;
 
-export function gatedInsert(
-  entity: EntityMetadata,
-  columns: readonly ColumnMetadata[],
-  sql: string,
-  gate: Gate,
-): string {
-  const [head = "", values = "", tail = ""] = sql.split(VALUES_MARK);
-  const rows = splitValues(values);
-  if (!rows?.length || rows.some((row) => row.length !== columns.length)) throw new HeldBack();
-  if (rows.length * columns.length + gate.size > MAX_PARAMETERS) throw new HeldBack();
-  if (!gate.fails) {
-    const list = `(${columns.map((column) => columnSql(column)).join(", ")}) VALUES `;
-    if (!head.endsWith(list)) throw new HeldBack();
-    return `${head.slice(0, -list.length)}${selectSql(entity, columns, rows)} WHERE ${gate.sql}${tail}`;
+/** Enough of VALUES to hold its first rows. Reading all of a bulk insert would take longer than the check. */
+const FIRST_ROWS = 1024;
+
+export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): string {
+  const entity = mainEntity(builder)!;
+  const dialect = dialectOf(entity.connection);
+  const columns = builder.getInsertedColumns();
+  const [head = "", values, tail = ""] = sql.split(VALUES_MARK);
+  if (!values || builder.getValueSets().length * columns.length + gate.size > MAX_PARAMETERS)
+    throw new HeldBack();
+  const textOf = ({ start, end }: Span): string => values.slice(start, end);
+  const rowsIn = (text: string): Span[][] =>
+    tokenize(text, dialect.time.lexis)
+      .filter(({ type }) => type === "group")
+      .map(({ items }) =>
+        splitAtCommas(items).map((cell) => ({ start: cell[0]?.start ?? 0, end: cell.at(-1)?.end ?? 0 })),
+      );
+
+  if (gate.fails) {
+    // One value waits for the gate.
+    const place = columns.findIndex(({ databaseName }) => databaseName === gate.column.databaseName);
+    const cellIn = (text: string): Span | undefined =>
+      rowsIn(text).find((row) => row[place] && PARAMETER.test(textOf(row[place])))?.[place];
+    const cell = cellIn(values.slice(0, FIRST_ROWS)) ?? cellIn(values);
+    if (!cell) throw new HeldBack();
+    const waiting = dialect.after(gate.sql, textOf(cell), gate.like);
+    return head + values.slice(0, cell.start) + waiting + values.slice(cell.end) + tail;
   }
 
-  // One value waits for the gate.
-  const place = columns.findIndex(({ databaseName }) => databaseName === gate.column.databaseName);
-  const row = rows.find((cells) => PARAMETER.test(cells[place] ?? ""));
-  if (!row) throw new HeldBack();
-  row[place] = dialectOf(entity.connection).after(gate.sql, row[place]!, gate.like);
-  return head + valuesSql(rows) + tail;
+  const rows = rowsIn(values).map((row) => row.map(textOf));
+  const list = `(${columns.map((column) => columnSql(column)).join(", ")}) VALUES `;
+  if (!head.endsWith(list) || rows.some((row) => row.length !== columns.length)) throw new HeldBack();
+  return `${head.slice(0, -list.length)}${selectSql(entity, columns, rows)} WHERE ${gate.sql}${tail}`;
 }
 
 function valuesSql(rows: readonly (readonly string[])[]): string {

@@ -85,7 +85,8 @@ export async function sendQuietly<T>(
   const { queryRunner, expressionMap: map } = builder;
   const { callListeners, useTransaction } = map;
   // A row that the statement skips may be another tenant's, and so may one whose id TypeORM has guessed.
-  const isGuess = map.onUpdate || (Array.isArray(map.valuesSet) && map.valuesSet.length > 1 && !isParentClass(builder));
+  const isGuess =
+    map.onUpdate || (Array.isArray(map.valuesSet) && map.valuesSet.length > 1 && !isParentClass(builder));
   const maySkip = !stateOf(builder)?.saving && (map.queryType !== "insert" || map.onIgnore || isGuess);
   const scope: Scope = maySkip ? { ...scopeOf(builder), deleted: true, lifts: "optional" } : UNHIDDEN;
   builder.queryRunner = runnerWithState(runner, { scope });

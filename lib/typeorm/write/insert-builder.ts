@@ -21,7 +21,7 @@ export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<
     override getQuery(): string {
       const sql = super.getQuery();
       const gate = gates.get(this);
-      if (gate) return gatedInsert(mainEntity(this)!, this.getInsertedColumns(), sql, gate);
+      if (gate) return gatedInsert(this, sql, gate);
       return mainPolicy(this) ? withUpsertGuard(this, writeScope(this), sql) : sql;
     }
 

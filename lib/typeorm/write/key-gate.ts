@@ -6,7 +6,7 @@ import { bind, bindAll } from "../../sql/bind";
 import type { Key } from "../../sql/keys";
 import { allOf, columnSql, tableSql } from "../../sql/names";
 import type { Session } from "../../sql/session";
-import { withCurrentReads } from "../../sql/sql-text";
+import { withCurrentReads } from "../../sql/current-reads";
 import type { KeyCheck } from "./key-checks";
 import { explained, lockOf, lockOrder } from "./key-proof";
 import { Computed, isKnown } from "./written-values";

@@ -8,7 +8,7 @@ import { chunks, exactSql, keyText, type Key } from "../../sql/keys";
 import { allOf, columnSql, ownName } from "../../sql/names";
 import { keySelection, narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
-import { withCurrentReads } from "../../sql/sql-text";
+import { withCurrentReads } from "../../sql/current-reads";
 import { outsideError, type KeyCheck, type KeyDemand } from "./key-checks";
 
 type State = "fine" | "deleted" | "missing";

@@ -56,7 +56,9 @@ describeEachDatabase("an insert that carries the check of its parent", (db) => {
     const insertAll = async (manager: EntityManager) => {
       for (const rows of [[row(null)], [row(box)], [row(box), row(box), row(null)]]) {
         const statements = await statementsOf(ds, () => manager.insert(Item, rows));
-        expect(statements.filter((sql) => !/^SELECT (last_insert|.*?FROM .line. )/.test(sql))).to.have.length(1);
+        expect(statements.filter((sql) => !/^SELECT (last_insert|.*?FROM .line. )/.test(sql))).to.have.length(
+          1,
+        );
       }
     };
     await insertAll(ds.manager);
@@ -69,7 +71,11 @@ describeEachDatabase("an insert that carries the check of its parent", (db) => {
       recent: [stamped, createdAt, updatedAt].map((time) => Math.abs(time.diffNow().as("minutes")) < 20),
     });
     expect(items).to.have.length(10);
-    expect(valuesOf(items[0]!)).to.deep.include({ at: at.toMillis(), recent: [true, true, true], version: 1 });
+    expect(valuesOf(items[0]!)).to.deep.include({
+      at: at.toMillis(),
+      recent: [true, true, true],
+      version: 1,
+    });
     for (const item of items) expect(valuesOf(item)).to.eql(valuesOf(items[0]!));
   });
 });

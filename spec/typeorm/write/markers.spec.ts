@@ -315,6 +315,11 @@ describeEachDatabase("a migration", (db) => {
         const time = db.name === "postgres" ? "timestamptz" : "datetime(3)";
         await runner.query(`ALTER TABLE shelf ADD ${ds.driver.escape("deletedAt")} ${time}`);
         await runner.query(`ALTER TABLE shelf ADD ${ds.driver.escape("deletionId")} varchar(64)`);
+      }
+      async down() {}
+    }
+    class Third1700000000002 {
+      async up(runner: QueryRunner) {
         await runner.manager.delete("shelf", 4);
       }
       async down() {}
@@ -323,9 +328,9 @@ describeEachDatabase("a migration", (db) => {
     const ds: DataSource = await db.open({
       entities: [Shelf, Label],
       synchronize: false,
-      migrations: [First1700000000000, Second1700000000001],
+      migrations: [First1700000000000, Second1700000000001, Third1700000000002],
     });
-    await ds.runMigrations();
+    await ds.runMigrations({ transaction: "each" });
     const rows = await storedRows(ds, "shelf");
     expect(rows.map((row) => [row.id, row.name, row.deletedAt !== null])).to.eql([
       [1, "new", false],
