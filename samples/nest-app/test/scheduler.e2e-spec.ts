@@ -133,15 +133,25 @@ describe(`Scheduler on ${process.env.TEST_MYSQL_URL ? "MySQL" : "SQLite"}`, () =
       await Promise.all(asks);
     });
 
+    it("refuses a key to another tenant's row as it does a key to none", async () => {
+      const join = (teamId: number) => globex().post("/members").send({ teamId, email: "guest@globex.example" });
+      const { body } = await join(team).expect(400, /FILTER/);
+      await join(999_999).expect(400, body);
+
+      const support = await idOf("team", "name", "Support");
+      await globex().post("/meetings").send(newMeeting({ teamId: support })).expect(400, /FILTER/);
+      assert.deepEqual([await rowsIn("`member`"), await rowsIn("meeting")], [6, 6]);
+    });
+
     it("keeps another tenant from reading, changing, deleting and restoring", async () => {
       await globex().get(`/teams/${team}`).expect(404);
       await globex().get(`/teams/${team}/deletion-preview`).expect(404);
       await globex().delete(`/teams/${team}`).expect(404);
       await globex().patch(`/meetings/${meeting}`).send({ title: "Ours" }).expect(404);
-      await globex().post("/members").send({ teamId: team, email: "guest@globex.example" }).expect(404);
 
       const { body } = await acme().delete(`/teams/${team}`).expect(200);
       await globex().get("/trash").expect(200, { teams: [], members: [], meetings: [] });
+      await globex().get("/trash/restorable").expect(200, []);
       await globex().post(`/trash/deletions/${body.id}/undo`).expect(404);
       await globex().post(`/trash/teams/${team}/restore`).expect(404);
       await globex().post("/trash/purge").send({ olderThanDays: 0 }).expect(200, { counts: {} });
@@ -164,6 +174,9 @@ describe(`Scheduler on ${process.env.TEST_MYSQL_URL ? "MySQL" : "SQLite"}`, () =
       assert.deepEqual(pluck(trash.members, "deletedBy"), ["staff@acme.example", "admin@acme.example"]);
       assert.deepEqual(pluck(trash.meetings, "startsAt"), [SECOND, FIRST]);
       assert.match(trash.teams[0].deletedAt, /^\d{4}-.*Z$/);
+
+      const { body: restorable } = await acme().get("/trash/restorable").expect(200);
+      assert.deepEqual(restorable, [{ kind: "teams", row: trash.teams[0], deletionId: deletion.id }]);
 
       await acme().post(`/trash/deletions/${deletion.id}/undo`).expect(200, { counts });
       await acme().get(`/meetings/${meeting}`).expect(200);

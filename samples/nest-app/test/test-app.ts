@@ -1,9 +1,11 @@
 import { randomBytes } from "node:crypto";
+import type { NestExpressApplication } from "@nestjs/platform-express";
 import { Test } from "@nestjs/testing";
 import { createConnection } from "mysql2/promise";
 import supertest from "supertest";
 import { DataSource } from "typeorm";
 import { AppModule } from "../src/app.module.js";
+import { servePage } from "../src/page.js";
 import { setUpSwagger } from "../src/swagger.js";
 
 export type TestApp = Awaited<ReturnType<typeof startApp>>;
@@ -21,7 +23,8 @@ export async function startApp() {
   await administer(`CREATE DATABASE ${name}`);
   const url = server && Object.assign(new URL(server), { pathname: name }).href;
   const module = await Test.createTestingModule({ imports: [AppModule.forDatabase(url)] }).compile();
-  const app = module.createNestApplication();
+  const app = module.createNestApplication<NestExpressApplication>();
+  servePage(app);
   setUpSwagger(app);
   await app.listen(0, "127.0.0.1");
 

@@ -10,9 +10,12 @@ declare module "typeorm-keepsake" {
   }
 }
 
-/** Every row belongs to one tenant, and goes to the trash when it is deleted. */
+/**
+ * Every row belongs to one tenant, and goes to the trash when it is deleted. With `references`, an id from a client
+ * needs no check of ours: a key to another tenant's row is refused, as one to a row that does not exist.
+ */
 @SoftDelete({ deletedBy: true })
-@Filter("tenant", { where: ({ id }) => ({ tenantId: id }), required: true })
+@Filter("tenant", { where: ({ id }) => ({ tenantId: id }), required: true, references: true })
 export abstract class TenantEntity {
   @ApiProperty()
   @PrimaryGeneratedColumn()

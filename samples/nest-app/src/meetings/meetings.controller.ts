@@ -2,7 +2,7 @@ import { Body, Controller, Delete, Get, Param, ParseIntPipe, Patch, Post, Query 
 import { ApiCreatedResponse, ApiOkResponse, ApiQuery } from "@nestjs/swagger";
 import type { DateTime } from "luxon";
 import { ParseDateTimePipe } from "typeorm-keepsake/nestjs";
-import { DeletionDto } from "../trash/trash.dto.js";
+import { DeletionDto, PreviewDto } from "../trash/trash.dto.js";
 import { TrashService } from "../trash/trash.service.js";
 import { CreateMeetingDto, UpdateMeetingDto } from "./meeting.dto.js";
 import { Meeting } from "./meeting.entity.js";
@@ -36,6 +36,12 @@ export class MeetingsController {
   @ApiOkResponse({ type: Meeting })
   get(@Param("id", ParseIntPipe) id: number): Promise<Meeting> {
     return this.meetings.get(id);
+  }
+
+  @Get(":id/deletion-preview")
+  @ApiOkResponse({ type: PreviewDto })
+  preview(@Param("id", ParseIntPipe) id: number): Promise<PreviewDto> {
+    return this.trash.preview(Meeting, id);
   }
 
   @Patch(":id")

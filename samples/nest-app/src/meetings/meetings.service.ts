@@ -2,18 +2,12 @@ import { Injectable } from "@nestjs/common";
 import { InjectRepository } from "@nestjs/typeorm";
 import type { DateTime } from "luxon";
 import { And, LessThan, MoreThanOrEqual, Repository } from "typeorm";
-import { MembersService } from "../members/members.service.js";
-import { TeamsService } from "../teams/teams.service.js";
 import type { CreateMeetingDto, UpdateMeetingDto } from "./meeting.dto.js";
 import { Meeting } from "./meeting.entity.js";
 
 @Injectable()
 export class MeetingsService {
-  constructor(
-    @InjectRepository(Meeting) private readonly meetings: Repository<Meeting>,
-    private readonly teams: TeamsService,
-    private readonly members: MembersService,
-  ) {}
+  constructor(@InjectRepository(Meeting) private readonly meetings: Repository<Meeting>) {}
 
   /** Compared and ordered by instant, whatever zones the bounds and the meetings are in. */
   list(from?: DateTime, before?: DateTime): Promise<Meeting[]> {
@@ -28,9 +22,7 @@ export class MeetingsService {
     return this.meetings.findOneByOrFail({ id });
   }
 
-  async create(dto: CreateMeetingDto): Promise<Meeting> {
-    await this.teams.get(dto.teamId);
-    await this.members.get(dto.organizerId);
+  create(dto: CreateMeetingDto): Promise<Meeting> {
     return this.meetings.save(this.meetings.create(dto));
   }
 

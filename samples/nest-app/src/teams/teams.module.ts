@@ -9,6 +9,5 @@ import { TeamsService } from "./teams.service.js";
   imports: [TypeOrmModule.forFeature([Team]), TrashModule],
   controllers: [TeamsController],
   providers: [TeamsService],
-  exports: [TeamsService],
 })
 export class TeamsModule {}

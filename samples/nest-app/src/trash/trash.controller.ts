@@ -11,7 +11,7 @@ import {
 } from "@nestjs/common";
 import { ApiOkResponse, ApiOperation, ApiParam } from "@nestjs/swagger";
 import { AdminGuard } from "../auth/admin.guard.js";
-import { CountsDto, Kind, PurgeDto, TrashDto } from "./trash.dto.js";
+import { CountsDto, Kind, PurgeDto, RestorableDto, TrashDto } from "./trash.dto.js";
 import { TrashService } from "./trash.service.js";
 
 @Controller("trash")
@@ -23,6 +23,13 @@ export class TrashController {
   @ApiOkResponse({ type: TrashDto })
   list(): Promise<TrashDto> {
     return this.trash.list();
+  }
+
+  @Get("restorable")
+  @ApiOperation({ summary: "List the 100 latest deleted rows that can be restored on their own" })
+  @ApiOkResponse({ type: [RestorableDto] })
+  restorable(): Promise<RestorableDto[]> {
+    return this.trash.restorable();
   }
 
   @Post("deletions/:deletionId/undo")

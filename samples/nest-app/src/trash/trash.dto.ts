@@ -1,5 +1,6 @@
 import { ApiProperty } from "@nestjs/swagger";
 import { IsInt, Max, Min } from "class-validator";
+import type { TenantEntity } from "../common/tenant-entity.js";
 import { Meeting } from "../meetings/meeting.entity.js";
 import { Member } from "../members/member.entity.js";
 import { Team } from "../teams/team.entity.js";
@@ -38,6 +39,17 @@ export class TrashDto {
 
   @ApiProperty({ type: [Meeting] })
   meetings!: Meeting[];
+}
+
+export class RestorableDto {
+  @ApiProperty({ enum: Kind })
+  kind!: Kind;
+
+  @ApiProperty({ type: Object, description: "The team, member or meeting" })
+  row!: TenantEntity;
+
+  @ApiProperty({ type: String, nullable: true, description: "What undo takes" })
+  deletionId!: string | null;
 }
 
 export class PurgeDto {

@@ -6,21 +6,32 @@ import type { TenantEntity } from "../common/tenant-entity.js";
 import { Meeting } from "../meetings/meeting.entity.js";
 import { Member } from "../members/member.entity.js";
 import { Team } from "../teams/team.entity.js";
-import type { CountsDto, DeletionDto, Kind, PreviewDto, TrashDto } from "./trash.dto.js";
+import { Kind } from "./trash.dto.js";
+import type { CountsDto, DeletionDto, PreviewDto, RestorableDto, TrashDto } from "./trash.dto.js";
 
 const ENTITIES: Record<Kind, Type<TenantEntity>> = { teams: Team, members: Member, meetings: Meeting };
+const NEWEST = { order: { deletedAt: "DESC", id: "DESC" }, take: 100 } as const;
 
 @Injectable()
 export class TrashService {
   constructor(@InjectTrash() private readonly trash: Trash) {}
 
   async list(): Promise<TrashDto> {
-    const newest = { order: { deletedAt: "DESC", id: "DESC" }, take: 100 } as const;
     return {
-      teams: await this.trash.find(Team, newest),
-      members: await this.trash.find(Member, newest),
-      meetings: await this.trash.find(Meeting, newest),
+      teams: await this.trash.find(Team, NEWEST),
+      members: await this.trash.find(Member, NEWEST),
+      meetings: await this.trash.find(Meeting, NEWEST),
     };
+  }
+
+  /** A deleted team is listed, and not the members and meetings that come back with it. */
+  async restorable(): Promise<RestorableDto[]> {
+    const items: RestorableDto[] = [];
+    for (const kind of Object.values(Kind)) {
+      const listed = await this.trash.list(ENTITIES[kind], NEWEST);
+      items.push(...listed.map(({ row, id }) => ({ kind, row, deletionId: id })));
+    }
+    return items.sort((a, b) => b.row.deletedAt!.toMillis() - a.row.deletedAt!.toMillis()).slice(0, NEWEST.take);
   }
 
   async preview(entity: Type<TenantEntity>, id: number): Promise<PreviewDto> {
