@@ -46,12 +46,16 @@ function notify(text, ...buttons) {
 
 /** `{ Team: 1, Meeting: 2 }` as "1 team and 2 meetings". */
 function describeCounts(counts) {
-  const parts = Object.entries(counts).map(([entity, n]) => `${n} ${entity.toLowerCase()}${n === 1 ? "" : "s"}`);
+  const parts = Object.entries(counts).map(
+    ([entity, n]) => `${n} ${entity.toLowerCase()}${n === 1 ? "" : "s"}`,
+  );
   return new Intl.ListFormat("en").format(parts);
 }
 
 function confirmed(row, { counts, blockers }) {
-  const blocking = blockers.map(({ entity, property, count }) => `${property} of ${describeCounts({ [entity]: count })}`);
+  const blocking = blockers.map(
+    ({ entity, property, count }) => `${property} of ${describeCounts({ [entity]: count })}`,
+  );
   byId("question").textContent = `Delete ${nameOf(row)}?`;
   byId("consequence").textContent =
     blocking.length > 0
@@ -96,11 +100,20 @@ function teamCard(team, members, meetings) {
   const clocks = `${team.homeZone}: ${formatTime(now, team.homeZone)} there, ${formatTime(now, byId("zone").value)} for you`;
   const heads = ["Meeting", "In its own zone", "In yours", ""].map((text) => element("th", text));
   const own = (rows) => rows.filter(({ teamId }) => teamId === team.id);
-  const memberItem = (member) => element("li", element("span", member.email), deleteButton("members", member));
+  const memberItem = (member) =>
+    element("li", element("span", member.email), deleteButton("members", member));
   return element(
     "article",
-    element("header", element("div", element("h2", team.name), element("small", clocks)), deleteButton("teams", team)),
-    element("table", element("thead", element("tr", ...heads)), element("tbody", ...own(meetings).map(meetingRow))),
+    element(
+      "header",
+      element("div", element("h2", team.name), element("small", clocks)),
+      deleteButton("teams", team),
+    ),
+    element(
+      "table",
+      element("thead", element("tr", ...heads)),
+      element("tbody", ...own(meetings).map(meetingRow)),
+    ),
     element("ul", ...own(members).map(memberItem)),
   );
 }

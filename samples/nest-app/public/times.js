@@ -8,7 +8,8 @@ export function parseTime(text) {
 export function formatTime(instant, zone) {
   const options = { year: "numeric", month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" };
   const offset = /^(?:UTC)?([+-])(\d\d?)(?::(\d\d))?$/.exec(zone);
-  if (!offset) return instant.toLocaleString(undefined, { ...options, timeZone: zone, timeZoneName: "short" });
+  if (!offset)
+    return instant.toLocaleString(undefined, { ...options, timeZone: zone, timeZoneName: "short" });
 
   // Not every browser takes an offset for a zone.
   const [, sign, hours, minutes = "00"] = offset;

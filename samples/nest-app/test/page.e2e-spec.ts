@@ -14,7 +14,8 @@ const executablePath = (process.env.PATH ?? "")
   .find((path) => existsSync(path));
 
 // CI must not pass without a browser.
-const skip = !executablePath && process.env.KEEPSAKE_REQUIRE_ALL !== "1" && "There is no chromium on the PATH";
+const skip =
+  !executablePath && process.env.KEEPSAKE_REQUIRE_ALL !== "1" && "There is no chromium on the PATH";
 
 describe("The web page", { skip }, () => {
   let app: TestApp, browser: Browser, page: Page, faults: string[];
@@ -28,7 +29,9 @@ describe("The web page", { skip }, () => {
     for (const deadline = Date.now() + 20_000; ; await page.waitForTimeout(25)) {
       try {
         const found = await texts(selector);
-        return expected instanceof RegExp ? assert.match(found.join("\n"), expected) : assert.deepEqual(found, expected);
+        return expected instanceof RegExp
+          ? assert.match(found.join("\n"), expected)
+          : assert.deepEqual(found, expected);
       } catch (error) {
         if (Date.now() > deadline) throw error;
       }
@@ -44,7 +47,12 @@ describe("The web page", { skip }, () => {
   before(async () => {
     assert.ok(executablePath, "There is no chromium on the PATH");
     app = await startApp();
-    const args = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"];
+    const args = [
+      "--disable-gpu",
+      "--disable-quic",
+      "--disable-background-networking",
+      "--disable-component-update",
+    ];
     browser = await chromium.launch({ executablePath, args });
   });
   after(async () => {
@@ -73,7 +81,10 @@ describe("The web page", { skip }, () => {
       "3 Nov 2024, 01:30 GMT-4 America/New_York",
       "3 Nov 2024, 01:30 GMT-5 America/New_York",
     ]);
-    await shows(`${platform} td:nth-child(3)`, ["3 Nov 2024, 14:30 GMT+9 Asia/Tokyo", "3 Nov 2024, 15:30 GMT+9 Asia/Tokyo"]);
+    await shows(`${platform} td:nth-child(3)`, [
+      "3 Nov 2024, 14:30 GMT+9 Asia/Tokyo",
+      "3 Nov 2024, 15:30 GMT+9 Asia/Tokyo",
+    ]);
     await shows(`${platform} header small`, /^America\/New_York: .* GMT-[45] there, .* GMT\+9 for you$/);
     await page.getByLabel("Your zone").selectOption("UTC");
     await shows(`${platform} td:nth-child(3)`, ["3 Nov 2024, 05:30 UTC UTC", "3 Nov 2024, 06:30 UTC UTC"]);
@@ -81,12 +92,22 @@ describe("The web page", { skip }, () => {
 
   it("shows a team and a meeting that have an offset and no zone", async () => {
     const acme = app.as("acme-admin");
-    const { body: team } = await acme.post("/teams").send({ name: "Afloat", homeZone: "UTC-3:30" }).expect(201);
-    const { body: member } = await acme.post("/members").send({ teamId: team.id, email: "crew@acme.example" });
+    const { body: team } = await acme
+      .post("/teams")
+      .send({ name: "Afloat", homeZone: "UTC-3:30" })
+      .expect(201);
+    const { body: member } = await acme
+      .post("/members")
+      .send({ teamId: team.id, email: "crew@acme.example" });
     const meeting = { title: "Watch", startsAt: "2025-01-01T10:00-03:30", duration: "PT1H" };
-    await acme.post("/meetings").send({ ...meeting, teamId: team.id, organizerId: member.id }).expect(201);
+    await acme
+      .post("/meetings")
+      .send({ ...meeting, teamId: team.id, organizerId: member.id })
+      .expect(201);
     await page.reload();
-    await shows("article:first-child tbody tr", ["Watch 1 Jan 2025, 10:00 GMT-03:30 -03:30 1 Jan 2025, 22:30 GMT+9 Asia/Tokyo Delete"]);
+    await shows("article:first-child tbody tr", [
+      "Watch 1 Jan 2025, 10:00 GMT-03:30 -03:30 1 Jan 2025, 22:30 GMT+9 Asia/Tokyo Delete",
+    ]);
   });
 
   it("counts what a delete would take, and deletes nothing if the viewer backs out", async () => {

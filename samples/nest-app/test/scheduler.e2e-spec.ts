@@ -134,12 +134,16 @@ describe(`Scheduler on ${process.env.TEST_MYSQL_URL ? "MySQL" : "SQLite"}`, () =
     });
 
     it("refuses a key to another tenant's row as it does a key to none", async () => {
-      const join = (teamId: number) => globex().post("/members").send({ teamId, email: "guest@globex.example" });
+      const join = (teamId: number) =>
+        globex().post("/members").send({ teamId, email: "guest@globex.example" });
       const { body } = await join(team).expect(400, /FILTER/);
       await join(999_999).expect(400, body);
 
       const support = await idOf("team", "name", "Support");
-      await globex().post("/meetings").send(newMeeting({ teamId: support })).expect(400, /FILTER/);
+      await globex()
+        .post("/meetings")
+        .send(newMeeting({ teamId: support }))
+        .expect(400, /FILTER/);
       assert.deepEqual([await rowsIn("`member`"), await rowsIn("meeting")], [6, 6]);
     });
 

@@ -31,7 +31,9 @@ export class TrashService {
       const listed = await this.trash.list(ENTITIES[kind], NEWEST);
       items.push(...listed.map(({ row, id }) => ({ kind, row, deletionId: id })));
     }
-    return items.sort((a, b) => b.row.deletedAt!.toMillis() - a.row.deletedAt!.toMillis()).slice(0, NEWEST.take);
+    return items
+      .sort((a, b) => b.row.deletedAt!.toMillis() - a.row.deletedAt!.toMillis())
+      .slice(0, NEWEST.take);
   }
 
   async preview(entity: Type<TenantEntity>, id: number): Promise<PreviewDto> {
