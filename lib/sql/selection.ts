@@ -1,5 +1,6 @@
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { dialectOf } from "../dialect";
 import { bindAll } from "./bind";
 import { exactSql, keyConditions, keyList, keysIn, keyText, type Key } from "./keys";
 import { columnSql, ownName, tableSql } from "./names";
@@ -76,6 +77,15 @@ export function fitsUpdate(
 ): boolean {
   if (prefix || suffix) return false;
   return dialect.updateReadsItself || !conditions.some((condition) => /\bSELECT\b/i.test(condition));
+}
+
+/** A condition on the table's own name, such that an UPDATE or a DELETE may have it even if it reads the table again. */
+export function inOwnStatement(entity: EntityMetadata, condition: string): string {
+  const { values } = dialectOf(entity.connection);
+  const table = tableSql(entity);
+  if (!values.readingOwnTable || !condition.includes(`${table} keepsake_`)) return condition;
+  const key = entity.primaryColumns.map((column) => columnSql(column));
+  return values.readingOwnTable(table, key, condition);
 }
 
 /** The rows of a table that are of this entity, under single-table inheritance. */

@@ -1,8 +1,9 @@
 // Makes the object conditions of the builders that write mean what they mean in `find`.
 import { InstanceChecker } from "typeorm";
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
-import { dialectOf } from "../dialect";
-import { columnSql, ownName, tableSql } from "../sql/names";
+import { softRowsOf } from "../policy/policy";
+import { ownName } from "../sql/names";
+import { inOwnStatement } from "../sql/selection";
 import { mainEntity, mainPolicy, scopeOf, stateOf, type Builder, type BuilderClass } from "./builder-state";
 import { criteriaRules } from "./criteria";
 import { refuseDeletingDeleted } from "./marker-criteria";
@@ -40,11 +41,9 @@ function conditionSql(builder: Builder, where: unknown): string {
   const scope = scopeOf(builder);
   const seen = builder.expressionMap.queryType === "restore" ? { ...scope, deleted: true } : scope;
   const sql = whereSql(entity, where, ownName(entity), criteriaRules(entity, seen));
-  const table = tableSql(entity);
-  if (dialectOf(builder.connection).updateReadsItself || !sql.includes(`${table} keepsake_`)) return sql;
-  // MySQL reads the table that it changes only through a derived table that it cannot merge.
-  const key = entity.primaryColumns.map((column) => columnSql(column)).join(", ");
-  return `(${key}) IN (SELECT ${key} FROM (SELECT DISTINCT ${key} FROM ${table} WHERE ${sql}) keepsake_listed)`;
+  // A soft delete selects its rows first where it has to.
+  const isSoft = builder.expressionMap.queryType !== "update" && softRowsOf(entity);
+  return isSoft ? sql : inOwnStatement(entity, sql);
 }
 
 /** For the builders of `update()`, `delete()`, `softDelete()` and `restore()`. */

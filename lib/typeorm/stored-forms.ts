@@ -3,11 +3,12 @@ import { InstanceChecker } from "typeorm";
 import type { Driver, EntityMetadata, FindOperator } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { conversions } from "../policy/codec";
+import { conversions, managedColumns } from "../policy/codec";
 import { policies } from "../policy/policy";
 import { hasForm, spelled, storedOrUnfit, unfitError } from "../sql/stored-form";
 import { Unfit } from "../sql/value-forms";
 import type { Builder, BuilderClass } from "./builder-state";
+import { isDateTimeType } from "./values/plain-dates";
 
 const RANGES = new Set(["lessThan", "lessThanOrEqual", "moreThan", "moreThanOrEqual", "between"]);
 
@@ -28,9 +29,12 @@ export function installStoredForms(driver: Driver): void {
   };
 }
 
-/** An object for a JSON, list or other such column, as it is written. Text is taken to be in that form already. */
+/** An object for a date, JSON, list or other such column, as it is written. Text is taken to be in that form already. */
 function serialized(column: ColumnMetadata, value: unknown): unknown {
   if (typeof value !== "object" || value === null) return value;
+  const conversion = conversions.get(column);
+  // A time is converted with the rest of the statement, which would keep the hour of a day.
+  if (conversion) return column.transformer || isDateTimeType(column) ? value : conversion.toDriver(value);
   const bare = Object.create(column, { transformer: { value: undefined } }) as ColumnMetadata;
   return column.entityMetadata.connection.driver.preparePersistentValue(value, bare);
 }
@@ -94,7 +98,7 @@ export function comparingBuilder(Below: BuilderClass<ComparingBuilder>): Builder
   return class extends Below {
     override getWherePredicateCondition(path: string, value: unknown): unknown {
       const column = columnAt(this, path);
-      if (!column || conversions.get(column)) return super.getWherePredicateCondition(path, value);
+      if (!column || managedColumns.has(column)) return super.getWherePredicateCondition(path, value);
       const operator = InstanceChecker.isFindOperator(value) ? (value as FindOperator<unknown>) : undefined;
       const type = operator?.type ?? "equal";
       const operand: unknown = operator ? operator.value : value;
@@ -112,7 +116,8 @@ export function comparingBuilder(Below: BuilderClass<ComparingBuilder>): Builder
       const given = isList ? (operand as unknown[]) : [operand];
       const forms = matchable(column, given);
       // As a comparison with a value that no row holds, this is unknown for a null.
-      if (forms.length === 0 && given.length > 0) return `${path} ${type === "not" ? "=" : "<>"} ${path}`;
+      if (forms.length === 0 && given.length > 0)
+        return type === "not" ? `${path} = ${path}` : `(${path} IS NULL AND NULL)`;
       return compare(isList ? forms : forms[0]);
     }
   };

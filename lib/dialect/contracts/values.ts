@@ -12,4 +12,6 @@ export interface ValueDialect {
   readonly coercesToBytes: boolean;
   /** Whether an enum takes a member's position, or what its collation finds equal, for the member. */
   readonly looseEnums: boolean;
+  /** Where an UPDATE or a DELETE cannot read its own table: `condition` in a form that it may have. All parts are SQL. */
+  readingOwnTable?(table: string, key: readonly string[], condition: string): string;
 }
