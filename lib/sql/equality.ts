@@ -1,7 +1,6 @@
 // Whether stored forms are equal, where that depends on a collation.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
-import { flag } from "../dialect/contracts/rows";
 import { bind } from "./bind";
 import { chunks, distinctKeys, exactSql, keyList, keysIn, keyText, type Key } from "./keys";
 import { columnSql, tableSql } from "./names";
@@ -12,38 +11,13 @@ import { isAbsent } from "./stored-value";
 /** Below SQLite's limit on the parts of a compound SELECT. */
 const SELECTS_PER_STATEMENT = 400;
 
-/** For stored forms, or values as the driver gave them. Undefined if only the database can tell: see `areEqual`. */
+/** For stored forms, or values as the driver gave them. Undefined if only the database can tell. */
 export function sameValue(column: ColumnMetadata, left: unknown, right: unknown): boolean | undefined {
   if (isAbsent(left) || isAbsent(right)) return isAbsent(left) && isAbsent(right);
   if (keyText([left]) === keyText([right])) return true;
   const [one, other] = [spelled(column, left), spelled(column, right)];
   if (typeof one !== "object" && one === other) return true;
   return isCollated(column) ? undefined : false;
-}
-
-/** For each of `values`, whether the column takes it for `other`. Asks only where `sameValue` cannot tell. */
-export async function areEqual(
-  session: Session,
-  column: ColumnMetadata,
-  values: readonly unknown[],
-  other: unknown,
-): Promise<boolean[]> {
-  const open = distinctKeys(
-    values.filter((value) => sameValue(column, value, other) === undefined).map((value) => [value]),
-  );
-  const equal = new Set<string>();
-  for (const chunk of chunks(open, SELECTS_PER_STATEMENT)) {
-    // The first part has no rows, and gives the others the column's type and collation.
-    const parts = [
-      `SELECT -1 AS place, ${columnSql(column)} AS given FROM ${tableSql(column.entityMetadata)} WHERE 1 = 0`,
-      ...chunk.map(([value], place) => `SELECT ${place}, ${bind(value)}`),
-    ];
-    const rows = await session.rows(
-      `SELECT place, ${flag(`given = ${bind(other)}`)} AS same FROM (${parts.join(" UNION ALL ")}) keepsake_values`,
-    );
-    for (const { place, same } of rows) if (Number(same)) equal.add(keyText(chunk[Number(place)]!));
-  }
-  return values.map((value) => sameValue(column, value, other) ?? equal.has(keyText([value])));
 }
 
 /**

@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { Column, Entity, In, JoinColumn, ManyToOne, MoreThan, Not, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
 import { InvalidValueError, SoftDelete, trash } from "../../lib";
-import { areEqual, heldKeys } from "../../lib/sql/equality";
+import { heldKeys } from "../../lib/sql/equality";
 import { keyText } from "../../lib/sql/keys";
 import { atomically } from "../../lib/sql/session";
 import { describeEachDatabase } from "../support/databases";
@@ -78,12 +78,10 @@ describeEachDatabase("a value has one stored form, however it is spelled", (db) 
     expect(await storedRows(ds, "task")).to.have.length(2);
   });
 
-  it("asks the database whether two texts are equal", async () => {
+  it("asks the database how a row spells a key", async () => {
     const entity = ds.getMetadata(Task);
     const name = entity.findColumnWithPropertyPath("name")!;
     await atomically(ds.manager, "none", async (session) => {
-      const equal = await areEqual(session, name, ["acme", "ACME", "other", null], "acme");
-      expect(equal).to.eql([true, db.isMysqlFamily, false, false]);
       const held = await heldKeys(session, entity, [["ACME"], ["0"], ["other"]], [name]);
       expect(held.get(keyText(["ACME"]))).to.eql(db.isMysqlFamily ? ["acme"] : undefined);
       expect(held.get(keyText(["0"]))).to.eql(["0"]);

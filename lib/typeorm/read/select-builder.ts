@@ -10,6 +10,7 @@ import { criteriaRules } from "../criteria";
 import { runnerView } from "../runner-view";
 import { rememberLoaded } from "../save/snapshots";
 import { whereSql } from "../where";
+import { unlessOlderMigration } from "../write/migrations";
 import { withScopedCacheId } from "./cache";
 import { forgetUnseenPage, loadingEntities } from "./empty-links";
 import { findWhere } from "./find-where";
@@ -150,9 +151,9 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
 
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
       const { cacheId, relationIdAttributes } = this.expressionMap;
-      const loading = cacheId
-        ? withScopedCacheId(this, () => super.loadRawResults(runner))
-        : super.loadRawResults(runner);
+      const load = (): Promise<ObjectLiteral[]> =>
+        cacheId ? withScopedCacheId(this, () => super.loadRawResults(runner)) : super.loadRawResults(runner);
+      const loading = mainPolicy(this) ? unlessOlderMigration(this, load, load) : load();
       return relationIdAttributes.length > 0 ? loading.then((rows) => withOwnKeys(this, rows)) : loading;
     }
 
