@@ -8,6 +8,7 @@ import { doctor } from "./doctor";
 import { graph } from "./graph";
 import { loadDataSource } from "./load";
 import { purge, type PurgeFlags } from "./purge";
+import { repair, type RepairFlags } from "./repair";
 import { reanchor, shift, type RewriteFlags, type ShiftFlags } from "./rewrite";
 import { Secrets } from "./secrets";
 import { EXIT, type Outcome, type Terminal } from "./terminal";
@@ -125,6 +126,13 @@ function addCommands(program: Command, terminal: Terminal, perform: Perform): vo
   );
   writing(batched(reanchoring)).action((entity: string, property: string, flags: RewriteFlags) =>
     perform(flags.dryRun ?? false, (dataSource) => reanchor(dataSource, [entity, property], flags, terminal)),
+  );
+
+  const repairing = program
+    .command("repair")
+    .description("delete the live rows under deleted parents with them, and clear stale deletion ids");
+  writing(scoped(repairing)).action((flags: RepairFlags) =>
+    perform(flags.dryRun ?? false, (dataSource) => repair(dataSource, flags, terminal)),
   );
 
   program

@@ -1,5 +1,5 @@
 import { dialectOf } from "../../dialect";
-import { addColumn, addIndex, isTextColumn, type BuiltMapping } from "../../typeorm";
+import { addColumn, addIndex, isTextColumn, keepInPlace, type BuiltMapping } from "../../typeorm";
 import { STAMP_LENGTH } from "../deletion-id";
 import { isGuarded, ownershipsOf, softlyOwned, type Edge, type Table } from "../model";
 
@@ -21,6 +21,7 @@ function isInCascade(table: Table): boolean {
 /** Gives a soft-deletable table its indexed `deletionId`, unless it needs or wants none. */
 export function applyStamp(mapping: BuiltMapping, table: Table, wanted: boolean | undefined): void {
   const { entity } = table;
+  for (const column of [table.marker?.column, table.deletedBy]) keepInPlace(column);
   if (!(wanted ?? isInCascade(table))) return;
 
   const { idCollation, keyShareLock } = dialectOf(entity.connection);
@@ -40,6 +41,7 @@ export function applyStamp(mapping: BuiltMapping, table: Table, wanted: boolean 
   if (mapped) mapped.isUpdate = false;
   table.stamp =
     mapped ?? addColumn(entity, PROPERTY, { type: "varchar", length: STAMP_LENGTH, ...idCollation }, false);
+  keepInPlace(table.stamp);
 
   // PostgreSQL takes an UPDATE of a column of a unique index for a change of key, and a key-share lock conflicts with
   // only those. So writers of children can hold off the parent's deletion without holding off its other updates.

@@ -140,7 +140,7 @@ function liveRows(
   return [stored(literalOf(real.default), source) ?? same ?? undefined, after];
 }
 
-/** Durations, periods, zones and converted values, which the database casts, or fails to. */
+/** Durations, periods, zones, converted values and the columns of soft delete, which the database casts, or fails to. */
 function planOther(column: ColumnMetadata, real: TableColumn, { schema }: Site, reject: Refuse): ColumnPlan {
   const { driver } = column.entityMetadata.connection;
   const type = driver.normalizeType(column);

@@ -15,7 +15,7 @@ export function faceOf(sql: unknown): ClockFace | undefined {
 
 /** The text of a default that is a time or a number. */
 export function literalOf(sql: unknown): string | undefined {
-  return /^'?(-?\d[\d:. +-]*)'?$/.exec(String(sql))?.[1];
+  return /^'*(-?\d[\d:. +-]*)'*$/.exec(String(sql))?.[1];
 }
 
 /** MySQL reports an expression bare, and TypeORM then quotes it like text. No time column has such text for a default. */

@@ -1,3 +1,3 @@
 export { manageSchemaChanges } from "../schema/builder";
-export { compareColumns, realColumns } from "../schema/comparison";
+export { compareColumns, keepInPlace, realColumns } from "../schema/comparison";
 export type { ColumnPlan, ColumnPlanner } from "../schema/plan";

@@ -1,10 +1,11 @@
 // Makes `synchronize` and `migration:generate` change a managed column in place, where TypeORM would drop it.
-import type { DataSource, EntityMetadata, QueryRunner, Table } from "typeorm";
+import type { DataSource, EntityMetadata, QueryRunner, Table, TableColumn } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
+import { isMoment } from "../../dialect/contracts/schema";
 import { MappingError } from "../../errors";
-import { managedEntities } from "../../policy/codec";
 import { requireInternals } from "../internals";
-import { compare, fitted, originals, plannings, type Compared } from "./comparison";
+import { compare, fitted, hasCompared, originals, plannings, type Compared } from "./comparison";
 import { convert } from "./conversion";
 import type { Planning } from "./plan";
 import { carryNotes } from "./sqlite-comments";
@@ -48,10 +49,10 @@ function extend(builder: SchemaBuilder, dataSource: DataSource): void {
   const synchronize = builder.executeSchemaSyncOperationsInProperOrder.bind(builder);
   const rename = builder.renameColumns.bind(builder);
   const entities = builder.entityToSyncMetadatas;
-  if (!entities.some((entity) => managedEntities.has(entity))) return;
+  if (!entities.some(hasCompared)) return;
 
-  const plan = async (): Promise<Compared[]> => {
-    const compared = await compare(builder.queryRunner, entities, builder.queryRunner.loadedTables);
+  const plan = async (isNew?: Parameters<typeof compare>[3]): Promise<Compared[]> => {
+    const compared = await compare(builder.queryRunner, entities, builder.queryRunner.loadedTables, isNew);
     const [first, ...others] = compared.flatMap(({ refusal }) => refusal ?? []);
     if (first) throw new MappingError(first, ...others);
     Object.defineProperty(builder, "entityToSyncMetadatas", {
@@ -69,18 +70,15 @@ function extend(builder: SchemaBuilder, dataSource: DataSource): void {
     const { queryRunner } = builder;
     if (dialectOf(dataSource).schema.rebuildsTables) await carryNotes(queryRunner, queryRunner.loadedTables);
     planned = await plan();
-    for (const {
-      real,
-      plan: { realDefault },
-    } of planned)
-      if (real && realDefault) real.default = realDefault;
+    for (const each of planned) if (each.real) each.real.default = each.plan.realDefault ?? (each.real.default as unknown);
     await synchronize();
   };
 
   builder.renameColumns = async () => {
     const before = namesOf();
     await rename();
-    if (namesOf() !== before) planned = await plan();
+    const absent = new Set(planned.filter(({ real }) => !real).map(({ column }) => column));
+    if (namesOf() !== before) planned = await plan((column, real) => absent.has(column) && !isAkin(column, real));
     const converted = planned.filter(({ plan: { conversion } }) => conversion);
     for (const { table, column } of converted)
       await builder.dropColumnReferencedForeignKeys(builder.getTablePath(table!), column.databaseName);
@@ -92,11 +90,22 @@ function extend(builder: SchemaBuilder, dataSource: DataSource): void {
   };
 }
 
+/** TypeORM takes any one column that goes, and any one that comes, for a renaming. */
+function isAkin(column: ColumnMetadata, real: TableColumn): boolean {
+  const { connection } = column.entityMetadata;
+  const { schema } = dialectOf(connection);
+  const type = connection.driver.normalizeType(column);
+  const [was, holds] = [schema.holds(real.type), schema.holds(type)];
+  if (was === holds) return was !== "other" || real.type === type;
+  if (was.startsWith("time")) return holds.startsWith("time");
+  return ["wall", "instant", "day"].includes(was) && isMoment({ holds });
+}
+
 /** The entities, with each managed column as its plan has it. */
 function fit(entities: readonly EntityMetadata[], compared: readonly Compared[]): EntityMetadata[] {
   const views = new Map(compared.map((each) => [each.column, fitted(each)]));
   return entities.map((entity) => {
-    if (!managedEntities.has(entity)) return entity;
+    if (!hasCompared(entity)) return entity;
     const columns = entity.columns.map((column) => views.get(column) ?? column);
     return Object.assign(Object.create(entity) as EntityMetadata, { columns });
   });

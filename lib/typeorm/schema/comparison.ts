@@ -6,7 +6,7 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { TableUtils } from "typeorm/schema-builder/util/TableUtils";
 import { dialectOf } from "../../dialect";
 import { MappingError, type MappingProblem } from "../../errors";
-import { managedColumns, managedEntities } from "../../policy/codec";
+import { managedColumns } from "../../policy/codec";
 import { queryOf, Session, withRunner } from "../../sql/session";
 import type { ColumnPlan, Planning } from "./plan";
 import { carryNotes } from "./sqlite-comments";
@@ -25,6 +25,21 @@ export const plannings = new WeakMap<Driver, Planning>();
 /** The metadata that each result of `fitted` stands in for. */
 export const originals = new WeakMap<ColumnMetadata, ColumnMetadata>();
 
+const kept = new WeakSet<ColumnMetadata>();
+
+/** For a column without a codec that must never be dropped for a change of its type either. */
+export function keepInPlace(column: ColumnMetadata | undefined): void {
+  if (column) kept.add(column);
+}
+
+function isCompared(column: ColumnMetadata): boolean {
+  return (managedColumns.has(column) || kept.has(column)) && !column.isVirtualProperty && !column.asExpression;
+}
+
+export function hasCompared({ columns }: EntityMetadata): boolean {
+  return columns.some(isCompared);
+}
+
 function tableOf(entity: EntityMetadata, tables: readonly Table[]): Table | undefined {
   const { driver } = entity.connection;
   const pathOf = (target: EntityMetadata | Table): string => {
@@ -35,19 +50,21 @@ function tableOf(entity: EntityMetadata, tables: readonly Table[]): Table | unde
   return tables.find((table) => table.name.endsWith(entity.tableName) && pathOf(table) === path);
 }
 
+/** `isNew` tells a real column that only has the name of the mapped one. */
 export async function compare(
   runner: QueryRunner,
   entities: readonly EntityMetadata[],
   tables: readonly Table[],
+  isNew: (column: ColumnMetadata, real: TableColumn) => boolean = () => false,
 ): Promise<Compared[]> {
   const dataSource = runner.manager.connection;
   const planner = plannings.get(dataSource.driver)!(queryOf(new Session(dataSource, runner)));
   const compared: Compared[] = [];
-  for (const entity of entities.filter((each) => managedEntities.has(each))) {
+  for (const entity of entities.filter(hasCompared)) {
     const table = tableOf(entity, tables);
-    for (const column of entity.columns) {
-      if (!managedColumns.has(column) || column.isVirtualProperty || column.asExpression) continue;
-      const real = table?.findColumnByName(column.databaseName);
+    for (const column of entity.columns.filter(isCompared)) {
+      const named = table?.findColumnByName(column.databaseName);
+      const real = named && isNew(column, named) ? undefined : named;
       try {
         compared.push({ column, table, real, plan: await planner(column, real, table?.columns ?? []) });
       } catch (error) {
@@ -69,15 +86,15 @@ export function wantedColumn(column: ColumnMetadata): TableColumn {
 /** The column as the schema builder is to see it. It stands in for the real metadata, which is in use meanwhile. */
 export function fitted({ column, real, plan }: Compared): ColumnMetadata {
   const { keepsDefault, ...mapped } = plan.mapped;
-  const managed = managedColumns.get(column)!;
+  const managed = managedColumns.get(column);
   const view = Object.assign(Object.create(column) as ColumnMetadata, mapped);
-  const kept = plan.realDefault ?? (real?.default as string | undefined);
-  if (keepsDefault) view.default = kept && ((): string => kept);
+  const sql = plan.realDefault ?? (real?.default as string | undefined);
+  if (keepsDefault) view.default = sql && ((): string => sql);
   // TypeORM would take a server's own way to print a default for a change.
   const isDeclaredDefault = (reported: string): boolean =>
     keepsDefault === true ||
-    (plan.isDeclaredDefault?.(reported) ?? managed.isDeclaredDefault?.(reported) ?? false);
-  managedColumns.set(view, { ...managed, isDeclaredDefault });
+    (plan.isDeclaredDefault?.(reported) ?? managed?.isDeclaredDefault?.(reported) ?? false);
+  if (managed) managedColumns.set(view, { ...managed, isDeclaredDefault });
   originals.set(view, column);
   return view;
 }
@@ -110,7 +127,7 @@ export async function compareColumns(
   dataSource: DataSource,
   entities: readonly EntityMetadata[],
 ): Promise<(Compared & { readonly wanted: TableColumn; readonly differs: boolean })[]> {
-  const managed = entities.filter((entity) => managedEntities.has(entity));
+  const managed = entities.filter(hasCompared);
   if (managed.length === 0) return [];
   const all = await withRunner(dataSource.manager, async (runner) =>
     compare(runner, managed, await loadTables(runner, managed)),

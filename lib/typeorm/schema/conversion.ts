@@ -21,7 +21,7 @@ export async function convert(queryRunner: QueryRunner, compared: Compared): Pro
   const { schema } = dialectOf(dataSource);
 
   // The offset of a time of day moves to its own column in the same change.
-  const [offset] = managedColumns.get(column)!.companions;
+  const [offset] = managedColumns.get(column)?.companions ?? [];
   if (conversion.to.offsetColumn && offset && !table.findColumnByName(offset.databaseName))
     await runner.addColumn(table, wantedColumn(offset));
 

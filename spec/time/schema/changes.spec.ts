@@ -291,6 +291,46 @@ describeEachDatabase(
       expect((await refusal(MappingError, generate(timed))).property).to.equal("length");
     });
 
+    it("keeps the values of a flag and of deletedBy when soft delete takes the columns over", async () => {
+      const open = await versionsOn(db);
+      const stock = { deleted: Column("int"), deletedBy: Column("varchar", { length: 20, nullable }) };
+      const old = await open([entity("visit", stock)], false, synchronize);
+      await old.manager.insert("visit", [{ id: 1, deleted: 0 }, { id: 2, deleted: 1, deletedBy: "ada" }]);
+      const ds = await open([entity("visit", {}, SoftDelete({ strategy: "DELETED", deletedBy: true }))], "UTC");
+      const migration = await migrate(ds);
+      expect(idsOf(await ds.manager.find("visit"))).to.deep.equal([1]);
+      await migration.down();
+      expect(await old.manager.findOneBy("visit", { deleted: 1 })).to.include({ id: 2, deletedBy: "ada" });
+    });
+
+    it("takes a time column for new that comes while a column of another kind goes", async () => {
+      const open = await versionsOn(db);
+      const old = await open([entity("visit", { note: Column("int", { nullable }) })], false, synchronize);
+      await old.manager.insert("visit", { id: 1 });
+      const ds = await open([entity("visit", { at: InstantColumn({ nullable }) })], "+09:00");
+      await migrate(ds);
+      expect(await instants(ds, "visit")).to.deep.equal([null]);
+    });
+
+    it("moves a TIMESTAMP through a zone with clock changes, with its default, and refuses what it cannot hold", async function () {
+      if (!db.isMysqlFamily) return this.skip();
+      const open = await versionsOn(db);
+      const form = (options: object) => open([entity("visit", { at: InstantColumn({ ...options, default: TIMES[0] }) })], "+09:00");
+      const [first, second] = [await form({ type: "timestamp" }), await form({ zone: "America/New_York" })];
+      await first.synchronize();
+      await first.manager.insert("visit", TIMES.slice(0, 4).map((at, id) => ({ id, at })));
+      const migration = await migrate(second);
+      expect(migration.sql.join()).not.to.include(second.driver.database);
+      expect(await instants(second, "visit")).to.deep.equal(TIMES.slice(0, 4));
+
+      await second.manager.insert("visit", { id: 9, at: TIMES[5] });
+      expect((await refusal(MappingError, generate(first))).message).to.include("2038");
+      await second.manager.delete("visit", 9);
+      await migration.down();
+      await expectNoDrift(first);
+      expect(await instants(first, "visit")).to.deep.equal(TIMES.slice(0, 4));
+    });
+
     it("converts a creation time of TypeORM's under a pin with clock changes", async function () {
       if (db.name !== "postgres") return this.skip();
       const open = await versionsOn(db);
