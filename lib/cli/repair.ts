@@ -10,7 +10,8 @@ export interface RepairFlags extends OperationFlags, ScopeFlags {}
 
 export function repair(dataSource: DataSource, flags: RepairFlags, terminal: Terminal): Promise<Outcome> {
   const { dryRun } = flags;
-  const call = (options: RepairOptions): Promise<Repaired> => inScope(flags, () => trash(dataSource).repair(options));
+  const call = (options: RepairOptions): Promise<Repaired> =>
+    inScope(flags, () => trash(dataSource).repair(options));
   let total: number | undefined;
   return operate<Repaired>(dataSource, flags, terminal, () => ({
     verb: ["repair", "repaired"],
@@ -24,7 +25,8 @@ export function repair(dataSource: DataSource, flags: RepairFlags, terminal: Ter
       call({
         dryRun,
         signal,
-        onProgress: report && (({ counts }): void => report({ done: sumOf(counts), rows: sumOf(counts), total })),
+        onProgress:
+          report && (({ counts }): void => report({ done: sumOf(counts), rows: sumOf(counts), total })),
       }),
     summary: ({ counts, blockers }) => [
       `${dryRun ? "Would delete" : "Deleted"} ${counted(sumOf(counts), "live row")} under deleted parents.`,

@@ -9,10 +9,12 @@ import type { Session } from "./support";
 
 const tenant = Filter("tenant", { required: true, where: ({ id }: any) => ({ tenant: id }) } as any);
 const Team = entity("team", { tenant: Column("int") }, SoftDelete(), tenant);
-const team = (action: "CASCADE" | "RESTRICT"): PropertyDecorator => (target, property) => {
-  ManyToOne(() => Team, { onDelete: action })(target, property);
-  OnSoftDelete(action)(target, property);
-};
+const team =
+  (action: "CASCADE" | "RESTRICT"): PropertyDecorator =>
+  (target, property) => {
+    ManyToOne(() => Team, { onDelete: action })(target, property);
+    OnSoftDelete(action)(target, property);
+  };
 const entities = [
   Team,
   entity("member", { team: team("CASCADE") }, SoftDelete()),
@@ -27,10 +29,18 @@ describeEachDatabase(
     it("repair counts, asks, and then deletes the live rows under deleted parents", async () => {
       const options = { ...(await sharedDatabase(db)), entities };
       const ds = await db.open(options);
-      const run = async (line: string, session?: Session) => keepsake(await db.create(options), line, session);
+      const run = async (line: string, session?: Session) =>
+        keepsake(await db.create(options), line, session);
       await withFilters({ tenant: false }, async () => {
-        await ds.manager.insert(Team, [1, 2].map((id) => ({ id, tenant: id })));
-        for (const table of ["member", "invoice"]) await ds.manager.insert(table, [1, 2].map((id) => ({ id, team: { id } })));
+        await ds.manager.insert(
+          Team,
+          [1, 2].map((id) => ({ id, tenant: id })),
+        );
+        for (const table of ["member", "invoice"])
+          await ds.manager.insert(
+            table,
+            [1, 2].map((id) => ({ id, team: { id } })),
+          );
       });
       await raw(ds, `UPDATE "team" SET "deletedAt" = '2020-01-01 00:00:00.000' WHERE "id" = 1`);
 
@@ -48,7 +58,9 @@ describeEachDatabase(
 
       const { code, stdout } = await run("repair --lift tenant", { answer: "y\n" });
       expect(code).to.equal(0);
-      expect(stdout).to.match(/^Deleted 1 live row.*\n {2}member {2}1\nLeft 1 invoice row: invoice\.team is RESTRICT/);
+      expect(stdout).to.match(
+        /^Deleted 1 live row.*\n {2}member {2}1\nLeft 1 invoice row: invoice\.team is RESTRICT/,
+      );
       expect(await markedIds(ds, "member")).to.deep.equal([1]);
     });
 
@@ -58,7 +70,9 @@ describeEachDatabase(
       await ds.manager.insert(Page, { id: 1 });
       await ds.manager.insert(Translation, { id: 1, page: { id: 1 } });
       await ds.manager.delete(Page, 1);
-      expect((await keepsake(await db.create(options), "purge page --yes")).stdout).to.include("--include-unmarked");
+      expect((await keepsake(await db.create(options), "purge page --yes")).stdout).to.include(
+        "--include-unmarked",
+      );
       const { json } = await keepsake(await db.create(options), "purge page --yes --include-unmarked --json");
       expect(json.counts).to.deep.equal({ page: 1, translation: 1 });
       expect(await storedRows(ds, "translation")).to.deep.equal([]);

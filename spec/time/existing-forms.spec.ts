@@ -23,6 +23,7 @@ import {
   trash,
   UniqueLive,
   UpdateTimestamp,
+  withDeleted,
 } from "../../lib";
 import { describeEachDatabase, raw } from "../support/databases";
 import { emptyTables, expectNoDrift, idsOf, refusal } from "../support/rows";
@@ -173,7 +174,7 @@ describeEachDatabase("The zone and epoch options", (db) => {
     expect(await markers("number")).to.deep.equal([1_730_615_400, 0]);
     expect(await markers("date")).to.deep.equal([now.toJSDate(), null]);
     expect(await stored(ds, "date", "deletedAt")).to.deep.equal(["2024-11-03 15:30:00.25", null]);
-    await ds.manager.save("number", { id: 1, deletedAt: 0 });
+    await withDeleted(() => ds.manager.save("number", { id: 1, deletedAt: 0 }));
     expect(await markers("number")).to.deep.equal([0, 0]);
   });
 

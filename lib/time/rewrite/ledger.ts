@@ -10,7 +10,7 @@ export interface Shift {
   /** The zone that the column was in, and the zone or unit that the mapping had. */
   readonly source: string;
   readonly target: string;
-  /** The note in the column's comment when the shift began. */
+  /** The column's type, and the note in its comment, when the shift began. */
   readonly note: string;
   /** The order of the rows, and the last one that was rewritten. */
   readonly reached: string;

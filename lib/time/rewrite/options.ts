@@ -1,8 +1,9 @@
-// What shiftTimes and reanchorTimes are told, and the checks of it.
+// What shiftTimes and reanchorTimes are told.
 import type { DataSource, EntityTarget, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import type { OptionTypes } from "../../check-options";
 import { InvalidValueError } from "../../errors";
-import { refusal, shown, type Refuse } from "../clock/parse";
+import { refusal, type Refuse } from "../clock/parse";
 import { sessionOf } from "../install";
 
 /** How far a rewrite of a column has got. */
@@ -33,28 +34,12 @@ export interface Rewritten {
 
 export type PropertyPath<Entity> = Extract<keyof Entity, string> | `${string}.${string}`;
 
-const TYPES: Readonly<Record<string, string>> = {
+export const OPTION_TYPES: OptionTypes = {
   batchSize: "number",
   dryRun: "boolean",
   onProgress: "function",
   signal: "object",
 };
-
-/** `own` are further names, whose values the caller checks. A misspelt `dryRun` must not write. */
-export function checkOptions(options: RewriteOptions, own: readonly string[], refuse: Refuse): void {
-  if (typeof options !== "object" || options === null)
-    refuse(`the options are ${shown(options)}`, "Give an object");
-  for (const [name, value] of Object.entries(options)) {
-    if (own.includes(name)) continue;
-    if (!Object.hasOwn(TYPES, name))
-      refuse(`there is no option "${name}"`, `Use ${[...own, ...Object.keys(TYPES)].join(", ")}`);
-    if (value !== undefined && (typeof value !== TYPES[name] || value === null))
-      refuse(`${name} is ${shown(value)}`, `Give a value of type ${TYPES[name]}`);
-  }
-  const { batchSize = 1 } = options;
-  if (!Number.isSafeInteger(batchSize) || batchSize < 1)
-    refuse(`batchSize is ${batchSize}`, "Give a whole number from 1");
-}
 
 export function columnNamed(
   dataSource: DataSource,

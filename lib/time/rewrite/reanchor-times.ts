@@ -1,13 +1,14 @@
 import type { DataSource, EntityTarget, ObjectLiteral } from "typeorm";
+import { checkOptions } from "../../check-options";
 import { bind } from "../../sql/bind";
 import { managedColumns, managedEntities } from "../../policy/codec";
-import { columnSql } from "../../sql/names";
+import { columnSql, subjectOf } from "../../sql/names";
 import { instantAt, offsetAt, wallAt } from "../clock/offsets";
 import { readWall } from "../clock/wall-text";
 import { zoneNamed } from "../clock/zone-names";
 import { describeTimeColumn } from "../mapping/description";
 import { realTable, rewriteRows, type Rewrite } from "./batches";
-import { checkOptions, columnNamed, type PropertyPath, type RewriteOptions, type Rewritten } from "./options";
+import { columnNamed, OPTION_TYPES, type PropertyPath, type RewriteOptions, type Rewritten } from "./options";
 
 /**
  * After a zone's rules have changed: each future row of a zoned `COLUMN` whose zone no longer gives the stored offset
@@ -23,7 +24,7 @@ export async function reanchorTimes<Entity extends ObjectLiteral>(
   options: RewriteOptions = {},
 ): Promise<Rewritten> {
   const { column, refuse } = columnNamed(dataSource, entity, property);
-  checkOptions(options, [], refuse);
+  checkOptions(subjectOf(column), "reanchorTimes", options, OPTION_TYPES);
   const { offsetColumn, zoneColumn, zone: wallZone } = describeTimeColumn(column) ?? {};
   if (!offsetColumn || !zoneColumn || !wallZone)
     return refuse("the column stores no zone", 'Name a @ZonedDateTimeColumn with storage: "COLUMN"');

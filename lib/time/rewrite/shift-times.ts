@@ -1,6 +1,7 @@
 import type { Zone } from "luxon";
 import type { DataSource, EntityTarget, ObjectLiteral, TableColumn } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { checkOptions } from "../../check-options";
 import { dialectOf } from "../../dialect";
 import { isMoment } from "../../dialect/contracts/schema";
 import { MappingError } from "../../errors";
@@ -17,11 +18,11 @@ import { toZone } from "../codecs/zone";
 import { EPOCH_UNITS } from "../epoch-codec";
 import { liveValues, mappedTimes, type MappedTime } from "../mapping/description";
 import { formText, mappedForm, type Form } from "../schema/form";
-import { noteIn } from "../schema/note";
+import { noteIn, shapeOf } from "../schema/note";
 import { isSameZone, zoneText } from "../schema/zone-steps";
 import { realTable, rewriteRows, type Bookmark, type Rewrite } from "./batches";
 import { Ledger, type Shift } from "./ledger";
-import { checkOptions, columnNamed, type PropertyPath, type RewriteOptions, type Rewritten } from "./options";
+import { columnNamed, OPTION_TYPES, type PropertyPath, type RewriteOptions, type Rewritten } from "./options";
 import { positionText, readPosition } from "./walk";
 
 /** The options of `shiftTimes`. */
@@ -46,7 +47,7 @@ export async function shiftTimes<Entity extends ObjectLiteral>(
   options: ShiftOptions,
 ): Promise<Rewritten> {
   const { column, refuse } = columnNamed(dataSource, entity, property);
-  checkOptions(options, ["from", "overlap"], refuse);
+  checkOptions(subjectOf(column), "shiftTimes", options, { from: "any", overlap: "any", ...OPTION_TYPES });
   const { from: given, overlap = "throw" } = options;
   if (given === undefined)
     refuse("from is missing", 'Give the zone that the column is in, such as from: "Asia/Seoul"');
@@ -66,7 +67,7 @@ export async function shiftTimes<Entity extends ObjectLiteral>(
   checkType(column, mapped, form, real);
 
   const note = noteIn(real.comment);
-  const wanted = { source: zoneText(from), target: formText(form), note: note?.text ?? "" };
+  const wanted = { source: zoneText(from), target: formText(form), note: shapeOf(real) };
   const ledger = new Ledger(column);
   const earlier = await ledger.find(queryOn(dataSource.manager));
   const isSame = earlier?.source === wanted.source && earlier.target === wanted.target;

@@ -29,9 +29,15 @@ export async function checkValues(
   if (dialect.sessionRange && target.holds === "instant" && source.holds !== "instant") {
     const textAt = (millis: number): string => wallText({ millis: wallAt(source.zone, millis), micros: 0 });
     const [first, last] = dialect.sessionRange;
-    const outside = [["0001-01-01", textAt(first)], [textAt(last + 1), "9999-12-31 23:59:59.999999"]] as const;
+    const outside = [
+      ["0001-01-01", textAt(first)],
+      [textAt(last + 1), "9999-12-31 23:59:59.999999"],
+    ] as const;
     if (await hasRows(outside))
-      reject("a row holds a time outside the range of TIMESTAMP, 1970 to January 2038", 'Leave out type: "timestamp"');
+      reject(
+        "a row holds a time outside the range of TIMESTAMP, 1970 to January 2038",
+        'Leave out type: "timestamp"',
+      );
   }
   if (isSameZone(source.zone, target.zone)) return;
 

@@ -1,5 +1,6 @@
 // A column's type does not say in which zone or unit its values are, so we say it at the end of its comment.
 import type { Zone } from "luxon";
+import type { TableColumn } from "typeorm";
 import { zoneNamed } from "../clock/zone-names";
 import { EPOCH_UNITS, type EpochUnit } from "../epoch-codec";
 import { zoneText } from "./zone-steps";
@@ -27,4 +28,9 @@ export function noteText(form: Zone | EpochUnit, from?: Zone): string {
 
 export function withNote(comment: string | undefined, note: string | undefined): string | undefined {
   return comment && note ? `${comment} ${note}` : (note ?? comment);
+}
+
+/** A shift says what the column holds only for as long as no migration has changed this. */
+export function shapeOf({ type, comment }: TableColumn): string {
+  return `${type} ${noteIn(comment)?.text ?? ""}`.trim();
 }

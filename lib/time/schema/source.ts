@@ -11,7 +11,7 @@ import { fixedZone, UTC, zoneNamed } from "../clock/zone-names";
 import type { MappedTime } from "../mapping/description";
 import type { Shift } from "../rewrite/ledger";
 import { hasZone, plainZone, realDigits, type Form } from "./form";
-import { noteIn } from "./note";
+import { noteIn, shapeOf } from "./note";
 import { faceOf } from "./real-default";
 import { isSameZone, offsetsAhead, zoneText } from "./zone-steps";
 
@@ -74,7 +74,7 @@ function realZone(holds: Form["holds"], evidence: Evidence): Zone {
 
   const note = noteIn(real.comment);
   // A shift leaves the note as it was. One that is under way is taken for done: only it can move the other rows.
-  const recorded = shift?.note === (note?.text ?? "") ? zoneNamed(shift.target) : note?.zone;
+  const recorded = shift?.note === shapeOf(real) ? zoneNamed(shift.target) : note?.zone;
   if (recorded) return recorded;
 
   const stated = typeof declared.zone === "string" ? zoneNamed(declared.zone) : declared.zone;

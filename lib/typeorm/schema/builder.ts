@@ -70,7 +70,8 @@ function extend(builder: SchemaBuilder, dataSource: DataSource): void {
     const { queryRunner } = builder;
     if (dialectOf(dataSource).schema.rebuildsTables) await carryNotes(queryRunner, queryRunner.loadedTables);
     planned = await plan();
-    for (const each of planned) if (each.real) each.real.default = each.plan.realDefault ?? (each.real.default as unknown);
+    for (const each of planned)
+      if (each.real) each.real.default = each.plan.realDefault ?? (each.real.default as unknown);
     await synchronize();
   };
 
@@ -78,7 +79,8 @@ function extend(builder: SchemaBuilder, dataSource: DataSource): void {
     const before = namesOf();
     await rename();
     const absent = new Set(planned.filter(({ real }) => !real).map(({ column }) => column));
-    if (namesOf() !== before) planned = await plan((column, real) => absent.has(column) && !isAkin(column, real));
+    if (namesOf() !== before)
+      planned = await plan((column, real) => absent.has(column) && !isAkin(column, real));
     const converted = planned.filter(({ plan: { conversion } }) => conversion);
     for (const { table, column } of converted)
       await builder.dropColumnReferencedForeignKeys(builder.getTablePath(table!), column.databaseName);

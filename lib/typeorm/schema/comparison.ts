@@ -33,7 +33,9 @@ export function keepInPlace(column: ColumnMetadata | undefined): void {
 }
 
 function isCompared(column: ColumnMetadata): boolean {
-  return (managedColumns.has(column) || kept.has(column)) && !column.isVirtualProperty && !column.asExpression;
+  return (
+    (managedColumns.has(column) || kept.has(column)) && !column.isVirtualProperty && !column.asExpression
+  );
 }
 
 export function hasCompared({ columns }: EntityMetadata): boolean {

@@ -1,8 +1,9 @@
 import { expect } from "chai";
 import { DateTime } from "luxon";
-import { Column, PrimaryColumn, UpdateDateColumn, VersionColumn } from "typeorm";
+import { Column, CreateDateColumn, PrimaryColumn, UpdateDateColumn, VersionColumn } from "typeorm";
 import type { DataSource } from "typeorm";
 import {
+  CreationTimestamp,
   Filter,
   InstantColumn,
   InvalidValueError,
@@ -271,6 +272,21 @@ describeEachDatabase(
           expect(await instants(next, table)).to.deep.equal([hour(0).toISO()]);
       });
     }
+
+    it("can be taken back, and made again, on a table of TypeORM's", async () => {
+      const open = await versionsOn(db);
+      const pin = db.isSqlite ? "UTC" : "+09:00";
+      const old = await open([entity("visit", { at: CreateDateColumn() })], pin, { synchronize: true });
+      await old.manager.insert("visit", { id: 1, at: hour(0).toJSDate() });
+      const next = await open([entity("visit", { at: CreationTimestamp() })], pin);
+      for (let round = 0; round < 2; round++) {
+        const migration = await migrate(next);
+        await shiftTimes<any>(next, "visit", "at", { from: pin });
+        expect(await instants(next, "visit")).to.deep.equal([hour(0).toISO()]);
+        await migration.down();
+        expect(await instants(old, "visit")).to.deep.equal([hour(0).toISO()]);
+      }
+    });
 
     it("resumes after its process is killed in the middle of a batch", async function () {
       this.timeout(180_000);

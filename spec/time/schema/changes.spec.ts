@@ -295,8 +295,14 @@ describeEachDatabase(
       const open = await versionsOn(db);
       const stock = { deleted: Column("int"), deletedBy: Column("varchar", { length: 20, nullable }) };
       const old = await open([entity("visit", stock)], false, synchronize);
-      await old.manager.insert("visit", [{ id: 1, deleted: 0 }, { id: 2, deleted: 1, deletedBy: "ada" }]);
-      const ds = await open([entity("visit", {}, SoftDelete({ strategy: "DELETED", deletedBy: true }))], "UTC");
+      await old.manager.insert("visit", [
+        { id: 1, deleted: 0 },
+        { id: 2, deleted: 1, deletedBy: "ada" },
+      ]);
+      const ds = await open(
+        [entity("visit", {}, SoftDelete({ strategy: "DELETED", deletedBy: true }))],
+        "UTC",
+      );
       const migration = await migrate(ds);
       expect(idsOf(await ds.manager.find("visit"))).to.deep.equal([1]);
       await migration.down();
@@ -315,10 +321,14 @@ describeEachDatabase(
     it("moves a TIMESTAMP through a zone with clock changes, with its default, and refuses what it cannot hold", async function () {
       if (!db.isMysqlFamily) return this.skip();
       const open = await versionsOn(db);
-      const form = (options: object) => open([entity("visit", { at: InstantColumn({ ...options, default: TIMES[0] }) })], "+09:00");
+      const form = (options: object) =>
+        open([entity("visit", { at: InstantColumn({ ...options, default: TIMES[0] }) })], "+09:00");
       const [first, second] = [await form({ type: "timestamp" }), await form({ zone: "America/New_York" })];
       await first.synchronize();
-      await first.manager.insert("visit", TIMES.slice(0, 4).map((at, id) => ({ id, at })));
+      await first.manager.insert(
+        "visit",
+        TIMES.slice(0, 4).map((at, id) => ({ id, at })),
+      );
       const migration = await migrate(second);
       expect(migration.sql.join()).not.to.include(second.driver.database);
       expect(await instants(second, "visit")).to.deep.equal(TIMES.slice(0, 4));
