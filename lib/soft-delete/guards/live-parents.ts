@@ -1,5 +1,6 @@
 // Keeps live rows from pointing to deleted ones. The adapter makes the check, inside the write where it can.
 import type { EntityMetadata } from "typeorm";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
 import { writtenKeys, type Demand, type LiveTarget, type WrittenKey } from "../../policy/foreign-keys";
 import { policyOf } from "../../policy/policy";
@@ -22,16 +23,20 @@ export function guardParents(table: Table, entity: EntityMetadata): void {
 }
 
 function writtenKey(edge: Edge, family: readonly EntityMetadata[]): WrittenKey {
-  const { columns, referenced, parent, holders, kindSql, relation, constrained } = edge;
-  const isOfSome = kindSql !== undefined || family.some((member) => holders?.includes(member) === false);
-  const telling = isOfSome ? holdsColumns(edge) : [];
+  const { columns, referenced, parent, holders, relation, constrained } = edge;
+  const isOfSome = edge.kindSql !== undefined || family.some((member) => holders?.includes(member) === false);
+  let telling: readonly ColumnMetadata[] | undefined;
   return {
     columns,
     referenced,
     target: parent.entity,
     isUnique: isUnique(edge),
     isEnforced: constrained && relation?.deferrable !== "INITIALLY DEFERRED",
-    holders: telling.length > 0 ? { sql: (alias) => holdsSql(edge, alias)!, columns: telling } : undefined,
+    // The restrictions that tell the kinds apart are mapped after this.
+    get holders(): WrittenKey["holders"] {
+      telling ??= isOfSome ? holdsColumns(edge) : [];
+      return telling.length > 0 ? { sql: (alias) => holdsSql(edge, alias)!, columns: telling } : undefined;
+    },
     targets: targetsSql(edge, "row") ? (alias) => targetsSql(edge, alias)! : undefined,
     subject: { entity: edge.holder.name, property: edge.property },
   };

@@ -84,22 +84,34 @@ export async function sendQuietly<T>(
 ): Promise<T> {
   const { queryRunner, expressionMap: map } = builder;
   const { callListeners, useTransaction } = map;
-  // A row that the statement skips may be another tenant's, and so may one whose id TypeORM has guessed.
-  const isGuess =
-    map.onUpdate || (Array.isArray(map.valuesSet) && map.valuesSet.length > 1 && !isParentClass(builder));
-  const maySkip = !stateOf(builder)?.saving && (map.queryType !== "insert" || map.onIgnore || isGuess);
-  const scope: Scope = maySkip ? { ...scopeOf(builder), deleted: true, lifts: "optional" } : UNHIDDEN;
-  builder.queryRunner = runnerWithState(runner, { scope });
-  Object.assign(map, { callListeners: false, useTransaction: false });
+  builder.queryRunner = mayReload(builder)
+    ? runnerWithState(runner, { scope: reloadScope(builder) })
+    : runner;
+  map.callListeners = map.useTransaction = false;
   try {
     return await execute();
   } finally {
     builder.queryRunner = queryRunner;
-    Object.assign(map, { callListeners, useTransaction });
+    map.callListeners = callListeners;
+    map.useTransaction = useTransaction;
   }
 }
 
-/** A read through it needs the required filters of its subclasses, which an insert does not. */
-function isParentClass(builder: Builder): boolean {
-  return mainEntity(builder)!.childEntityMetadatas.length > 0;
+function mayReload({ expressionMap: map, connection }: Builder): boolean {
+  if (!map.updateEntity || map.queryType === "delete") return false;
+  const type = map.queryType === "insert" ? "insert" : "update";
+  return (
+    (type === "insert" || map.whereEntities.length > 0) && !connection.driver.isReturningSqlSupported(type)
+  );
+}
+
+/** A row that the statement skips may be another tenant's, and so may one whose id TypeORM has guessed. */
+function reloadScope(builder: Builder): Scope {
+  const { queryType, onIgnore, onUpdate, valuesSet } = builder.expressionMap;
+  // A read through a parent class needs the required filters of its subclasses, which an insert does not.
+  const isGuess =
+    Array.isArray(valuesSet) && valuesSet.length > 1 && !mainEntity(builder)!.childEntityMetadatas.length;
+  const mayBeOthers =
+    !stateOf(builder)?.saving && (queryType !== "insert" || onIgnore || onUpdate || isGuess);
+  return mayBeOthers ? { ...scopeOf(builder), deleted: true, lifts: "optional" } : UNHIDDEN;
 }

@@ -17,6 +17,7 @@ import {
   MappingError,
   OnSoftDelete,
   ParentDeletedError,
+  Restriction,
   SoftDelete,
   UniqueLive,
   withDeleted,
@@ -38,6 +39,7 @@ class Post extends Row {
   @Column("integer", { default: 0 }) noteCount!: number;
   @Column("varchar", { nullable: true, length: 20 }) code!: string | null;
   @OneToMany(() => Note, (note) => note.post, { cascade: true }) notes!: Note[];
+  @OneToMany(() => Star, (star) => star.post) @Restriction({ where: { ownerType: "post" } }) stars!: Star[];
 }
 
 @Entity("note")
@@ -55,6 +57,9 @@ class Note {
 class Folder extends Row {
   @Column("integer", { nullable: true }) parentId!: number | null;
   @ManyToOne(() => Folder, { onDelete: "CASCADE" }) parent!: Folder;
+  @OneToMany(() => Star, (star) => star.folder)
+  @Restriction({ where: { ownerType: "folder" } })
+  stars!: Star[];
 }
 
 @Entity("pin")
@@ -102,7 +107,22 @@ class FolderRemark extends Remark {
   folder!: Folder;
 }
 
-const entities = [Post, Note, Folder, Pin, Mention, Remark, PostRemark, FolderRemark];
+/** A restriction on each relation tells what the one column points to. */
+@Entity("star")
+class Star extends Row {
+  @Column("varchar", { length: 20 }) ownerType!: string;
+  @Column("integer") ownerId!: number;
+  @ManyToOne(() => Post, (post) => post.stars, { createForeignKeyConstraints: false })
+  @JoinColumn({ name: "ownerId" })
+  @OnSoftDelete("CASCADE")
+  post!: Post;
+  @ManyToOne(() => Folder, (folder) => folder.stars, { createForeignKeyConstraints: false })
+  @JoinColumn({ name: "ownerId" })
+  @OnSoftDelete("CASCADE")
+  folder!: Folder;
+}
+
+const entities = [Star, Post, Note, Folder, Pin, Mention, Remark, PostRemark, FolderRemark];
 const deletedAt = new Date("2024-01-01T00:00:00Z");
 
 describeEachDatabase("the check of a written key's parent", (db) => {
@@ -305,6 +325,36 @@ describeEachDatabase("the check of a written key's parent", (db) => {
       ["folder", 3],
       ["post", 1],
     ]);
+  });
+
+  it("tells by the restrictions of the relations which table that is", async () => {
+    await ds.manager.insert(Star, [
+      { id: 1, ownerType: "folder", ownerId: 3 },
+      { id: 2, ownerType: "post", ownerId: 1 },
+    ]);
+    await ds.manager.save(
+      Star,
+      [3, 4].map((id) => ({ id, ownerType: "folder", ownerId: 3 })),
+    );
+    await refusal(
+      ParentDeletedError,
+      ds.manager.save(Star, [
+        { id: 5, ownerType: "folder", ownerId: 3 },
+        { id: 6, ownerType: "post", ownerId: 3 },
+      ]),
+    );
+    await refusal(ParentDeletedError, ds.manager.update(Star, 1, { ownerType: "post" }));
+    await refusal(
+      ParentDeletedError,
+      ds.manager.upsert(Star, { id: 2, ownerType: "post", ownerId: 3 }, ["id"]),
+    );
+    const upsert = ds
+      .createQueryBuilder()
+      .insert()
+      .into(Star)
+      .values({ id: 2, ownerType: "folder", ownerId: 3 });
+    await refusal(ParentDeletedError, upsert.orUpdate(["ownerId"], ["id"]).execute());
+    expect((await storedRows(ds, "star")).map(({ ownerId }) => ownerId)).to.eql([3, 1, 3, 3]);
   });
 
   it("checks the key that an upsert makes of a given part and a stored one", async () => {
