@@ -25,7 +25,8 @@ export class Session {
   /** SQL to put before each statement. */
   comment = "";
   runningHook: string | undefined;
-  private savepoint: string | undefined;
+  /** The statements that keep, and that take back, what was written since `protect`. */
+  private savepoint: { readonly keep: string; readonly undo: readonly string[] } | undefined;
   private readonly deferred: (() => Promise<unknown>)[] = [];
 
   constructor(
@@ -65,8 +66,13 @@ export class Session {
   async protect(): Promise<void> {
     if (!this.inCallersTransaction || this.savepoint) return;
     const name = `keepsake_${++savepoints}`;
-    await this.runner.query(`SAVEPOINT ${name}`);
-    this.savepoint = name;
+    const answer: unknown = await this.runner.query(`SAVEPOINT ${name}`);
+    const release = `RELEASE SAVEPOINT ${name}`;
+    this.savepoint = { keep: release, undo: [`ROLLBACK TO SAVEPOINT ${name}`, release] };
+    // TypeORM does not know that DDL has committed the transaction, as it does in a migration on MySQL.
+    if (!this.dialect.server.isOutsideTransaction?.(answer)) return;
+    await this.runner.query("START TRANSACTION");
+    this.savepoint = { keep: "COMMIT", undo: ["ROLLBACK"] };
   }
 
   /** Runs when the operation's other statements are through. */
@@ -100,7 +106,7 @@ export class Session {
     };
     try {
       const result = await (hooks ? withHooks(this, hooks === "private", run) : run());
-      if (this.savepoint) await this.runner.query(`RELEASE SAVEPOINT ${this.savepoint}`);
+      if (this.savepoint) await this.runner.query(this.savepoint.keep);
       return result;
     } catch (error) {
       await this.takeBack(control, depth, error);
@@ -123,9 +129,7 @@ export class Session {
     if (server.isUnanswered(driverError(cause))) return control.abandon(runner);
     try {
       while (control.depthOf(runner) > depth) await runner.rollbackTransaction();
-      if (!savepoint) return;
-      await runner.query(`ROLLBACK TO SAVEPOINT ${savepoint}`);
-      await runner.query(`RELEASE SAVEPOINT ${savepoint}`);
+      for (const sql of savepoint?.undo ?? []) await runner.query(sql);
     } catch (error) {
       // A cluster has rolled back all of the caller's transaction, and says so only now.
       if (this.dialect.isDeadlock(driverError(error))) throw error;

@@ -13,6 +13,8 @@ export interface ServerDialect {
   /** Whether the client library gave up waiting, so that the server may yet carry the statement out. */
   isUnanswered(error: DriverError): boolean;
   isSavepointGone(error: DriverError): boolean;
+  /** Where a transaction can end unasked: whether the answer to a statement says that none is open. */
+  isOutsideTransaction?(answer: unknown): boolean;
 
   /** The seconds by which the session is ahead of UTC at each of these Unix times. */
   offsetsAt?(query: Query, seconds: readonly number[]): Promise<number[]>;

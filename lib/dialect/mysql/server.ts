@@ -3,6 +3,7 @@ import { driverError } from "../contracts/rows";
 import type { ServerDialect } from "../contracts/server";
 
 const ER_SP_DOES_NOT_EXIST = 1305;
+const IN_TRANSACTION = 1;
 const ACCESS_DENIED: unknown[] = [1142, 1143];
 
 /** For a server that does not report a change of the zone. */
@@ -22,6 +23,8 @@ export const server: ServerDialect = {
     "'(^|[*]/)[[:space:]]*(insert|update|delete|replace)[[:space:]]|for update|for share|in share mode' LIMIT 1",
   isUnanswered: ({ code }) => code === "PROTOCOL_SEQUENCE_TIMEOUT",
   isSavepointGone: ({ errno }) => errno === ER_SP_DOES_NOT_EXIST,
+  isOutsideTransaction: (answer) =>
+    ((answer as { serverStatus: number }).serverStatus & IN_TRANSACTION) === 0,
 
   async offsetsAt(query, seconds) {
     const rows = await query<{ ahead: unknown }>(

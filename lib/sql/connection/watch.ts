@@ -111,8 +111,6 @@ async function holdsUpOtherConnections({ runner }: Turn): Promise<boolean> {
   const sql = dialectOf(runner.connection).server.lockWaiters;
   if (!sql) return false;
   // Past the gate: it is no activity of the turn's.
-  const { query } = Object.getPrototypeOf(runner) as {
-    query(this: unknown, sql: string): Promise<unknown[]>;
-  };
-  return (await query.call(runner, sql).catch(() => [])).length > 0;
+  const stock = Object.getPrototypeOf(runner) as { query: (sql: string) => Promise<unknown[]> };
+  return (await stock.query.call(runner, sql).catch(() => [])).length > 0;
 }

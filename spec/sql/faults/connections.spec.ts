@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect } from "chai";
 import type { DataSource, EntityManager } from "typeorm";
-import { ParentDeletedError } from "../../../lib";
+import { ParentDeletedError, RestrictedDeleteError } from "../../../lib";
 import { begin } from "../../soft-delete/cascade/parallel";
 import { entities, Invoice, Org, Person, Project, reset } from "../../soft-delete/cascade/support";
 import { waitUntil } from "../../support/admin";
@@ -122,6 +122,18 @@ describeEachDatabase(
     });
 
     if (db.isMysqlFamily) {
+      it("has a whole deletion, or none, after DDL has ended the caller's transaction", async () => {
+        await reset(other);
+        await other.manager.insert(Invoice, { id: 1, taskId: 3 });
+        await other.transaction(async (manager) => {
+          await manager.query("CREATE TABLE added (id int PRIMARY KEY)");
+          await refusal(RestrictedDeleteError, manager.delete(Org, 2));
+          await manager.delete(Org, 1);
+        });
+        expect(await marks(other)).to.equal("org1 project1 project2 task1 task2");
+        await expectHealthy(other);
+      });
+
       it("is not pinned again after ordinary work", async () => {
         await reset(other);
         const ds = await openOne({});
