@@ -75,3 +75,7 @@ export function startsInSql(table: Table, stamp: string): string {
   });
   return `(${slots.join(" OR ")})`;
 }
+
+export function namesNoTableSql(stamp: string): string {
+  return `substr(${stamp}, 1, ${2 * SLOT_LENGTH}) = '${TOO_MANY_TABLES.slice(0, 2 * SLOT_LENGTH)}'`;
+}

@@ -3,21 +3,11 @@ import { keyColumns, type Condition } from "../../sql/keys";
 import { allOf, ownName, tableSql, unless } from "../../sql/names";
 import type { Session } from "../../sql/session";
 import { WAITS } from "../deletion-id";
-import { isUnique, noFellowSql } from "../edges";
+import { isUnique, keySql, noFellowSql } from "../edges";
 import { certify } from "../guards/certify";
 import { isGuarded, isOwnership, liveSql, ownershipsOf, type Edge, type Pointer, type Table } from "../model";
 import { currentIdSql, formerIdSql, formerStampSql, unclaimedSql, type Claims } from "./claims";
-import {
-  CHILD,
-  joinedTo,
-  keySql,
-  PARENT,
-  pointedTo,
-  pointerFrom,
-  restampSql,
-  SOURCE,
-  unsharedSql,
-} from "./sql";
+import { CHILD, joinedTo, PARENT, pointedTo, pointerFrom, restampSql, SOURCE, unsharedSql } from "./sql";
 import { updateJoined, updateRows } from "./writes";
 
 // What a restore does about rows whose other parent stays deleted.

@@ -5,14 +5,14 @@ import { chunks, keyColumns, keyConditions, type Condition } from "../../sql/key
 import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { fitsUpdate, lockKeys, narrowed, updateSelected, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
-import { isUnique, vacatedSql } from "../edges";
+import { isUnique, keySql, vacatedSql } from "../edges";
 import { hasDependants, liveSql, softlyOwned } from "../model";
 import type { Counts, DeletionTime, Table } from "../model";
 import { ChangedRows } from "./changed-rows";
 import { isFirstSql, lockFellows } from "./fellows";
 import { mayTakeAlongSql, readOnlySql, requireWritable } from "./owned";
 import { PhysicalRemoval } from "./physical";
-import { beneath, CHILD, joinedTo, keySql, markSql, PARENT, pointedTo, restampSql, unsharedSql } from "./sql";
+import { beneath, CHILD, joinedTo, markSql, PARENT, pointedTo, restampSql, unsharedSql } from "./sql";
 import { updateJoined, updateRows, type Joined } from "./writes";
 
 /** Rows that are marked, and whose children are not yet. */

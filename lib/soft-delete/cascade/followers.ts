@@ -1,8 +1,9 @@
 import type { RowDialect } from "../../dialect/contracts/rows";
 import { keyColumns, type Condition } from "../../sql/keys";
-import { columnSql, ownName, tableSql, unless } from "../../sql/names";
-import { idSql, WAITS } from "../deletion-id";
-import { liveSql, type Edge, type Pointer, type Table } from "../model";
+import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
+import { idSql, namesNoTableSql, startsInSql, WAITS } from "../deletion-id";
+import { holdsSql, strandedSql, targetsSql } from "../edges";
+import { isGuarded, liveSql, ownershipsOf, type Edge, type Pointer, type Table } from "../model";
 import { formerIdSql, formerStampSql } from "./claims";
 import { joinedTo, PARENT, pointerFrom, SOURCE } from "./sql";
 import type { Joined } from "./writes";
@@ -33,14 +34,30 @@ function followers(table: Table, write: Joined, follows: (stamp: string) => stri
   };
 }
 
+/**
+ * The first release took rows of every kind that had the parent's value. Such a row has no other reason to be deleted:
+ * the deletion did not start in its table, nothing owns it, and its real parents are live.
+ */
+function takenForItsValueSql(table: Table): string {
+  const alias = ownName(table.entity);
+  const parents = table.parents.filter(isGuarded);
+  // MySQL cannot read the table that it changes.
+  if (ownershipsOf(table).length > 0 || parents.some(({ parent }) => parent === table)) return "1 = 0";
+  const mayStartHere = `${startsInSql(table, FORMER_ID)} OR ${namesNoTableSql(FORMER_ID)}`;
+  return `NOT (${[mayStartHere, ...parents.map((edge) => strandedSql(edge, alias))].join(" OR ")})`;
+}
+
 /** The children that were taken with the rows, or handed over to them. `onlyWaiting` leaves out the former. */
 export function childrenOf(dialect: RowDialect, edge: Edge, rows: Condition, onlyWaiting = false): Followers {
   const { parent, child, action } = edge;
   const waits = (stamp: string): string => `${stamp} = ${dialect.concat(FORMER_ID, `'${WAITS}'`)}`;
-  // The id tells which rows went together, so the edge's conditions, which may have changed since, are not asked.
   // DISTINCT keeps MySQL from reading the parents while it changes them.
-  const select = `SELECT ${parent === child ? "DISTINCT " : ""}${keyColumns(edge.referenced, PARENT)}, ${formerIdSql(parent, PARENT)} AS keepsake_id FROM ${tableSql(parent.entity)} ${PARENT} WHERE ${rows(PARENT)}`;
-  const write = joinedTo(child.entity, edge.columns, select, edge.constrained);
+  const select = `SELECT ${parent === child ? "DISTINCT " : ""}${keyColumns(edge.referenced, PARENT)}, ${formerIdSql(parent, PARENT)} AS keepsake_id FROM ${tableSql(parent.entity)} ${PARENT} WHERE ${allOf([rows(PARENT), targetsSql(edge, PARENT)])}`;
+  const joined = joinedTo(child.entity, edge.columns, select, edge.constrained);
+  const holds = holdsSql(edge, ownName(child.entity));
+  const write = holds
+    ? { ...joined, on: `${joined.on} AND (${holds} OR ${takenForItsValueSql(child)})` }
+    : joined;
   return followers(child, write, action === "CASCADE" && !onlyWaiting ? ofSameDeletion : waits);
 }
 
@@ -48,6 +65,8 @@ export function childrenOf(dialect: RowDialect, edge: Edge, rows: Condition, onl
 export function targetsOf(pointer: Pointer, rows: Condition): Followers {
   const { source, target, key } = pointer;
   const { from, holder } = pointerFrom(pointer, PARENT);
-  const select = `SELECT DISTINCT ${keyColumns(key.columns, holder)}, ${formerIdSql(source, PARENT)} AS keepsake_id FROM ${from} WHERE ${rows(PARENT)}`;
-  return followers(target, joinedTo(target.entity, key.referenced, select, true), ofSameDeletion);
+  const select = `SELECT DISTINCT ${keyColumns(key.columns, holder)}, ${formerIdSql(source, PARENT)} AS keepsake_id FROM ${from} WHERE ${allOf([rows(PARENT), holdsSql(key, holder)])}`;
+  const joined = joinedTo(target.entity, key.referenced, select, true);
+  const on = allOf([joined.on, targetsSql(key, ownName(target.entity))])!;
+  return followers(target, { ...joined, on }, ofSameDeletion);
 }

@@ -3,10 +3,10 @@ import { exactSql, keyConditions, keyList, keysIn, keyText, type Condition, type
 import { ownName, tableSql } from "../../sql/names";
 import { narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
-import { FELLOW, fellowSql, isUnique } from "../edges";
+import { FELLOW, fellowSql, isUnique, keySql } from "../edges";
 import { addCount, liveSql, softlyOwned, type Counts, type Edge, type Pointer, type Table } from "../model";
 import { mayTakeSql, requireWritable } from "./owned";
-import { beneath, CHILD, keySql, PARENT, pointedTo, pointerFrom } from "./sql";
+import { beneath, CHILD, PARENT, pointedTo, pointerFrom } from "./sql";
 
 /** Rows of several tables, by their primary keys. */
 class RowSet {

@@ -19,8 +19,6 @@ function tuple(columns: readonly ColumnMetadata[], alias: string): string {
   return columns.length === 1 ? list : `(${list})`;
 }
 
-export { keySql };
-
 /** The rows of `entity` whose `columns` are among the keys that `select` gives, named by `keyColumns`. */
 export function joinedTo(
   entity: EntityMetadata,

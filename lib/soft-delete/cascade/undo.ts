@@ -9,9 +9,10 @@ import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
 import { narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { idSql, PARTLY_PURGED, SIBLING_PURGED, startingTables, WAITS } from "../deletion-id";
+import { keySql } from "../edges";
 import { isGuarded, isOwnership, liveSql, ownershipsOf, reachedFrom, softTables, type Table } from "../model";
 import { deletedSql } from "./followers";
-import { keySql, PARENT, unsharedSql } from "./sql";
+import { PARENT, unsharedSql } from "./sql";
 
 // Where `undo` finds the rows of a deletion. The tables that its id names are a shortcut: the stamps decide.
 

@@ -1,5 +1,6 @@
 import { DateTime, Duration } from "luxon";
 import type { DurationLikeObject } from "luxon";
+import { checkOptions as check, type OptionTypes } from "../../check-options";
 import { InvalidValueError } from "../../errors";
 import { isTimeObject, parseInstant } from "../../time";
 import type { Table } from "../model";
@@ -59,8 +60,8 @@ export interface Purged {
 
 export const DEFAULT_BATCH_SIZE = 1000;
 
-const TYPES: Readonly<Record<keyof PurgeOptions, string>> = {
-  olderThan: "object",
+export const OPTION_TYPES: Readonly<Record<keyof PurgeOptions, string>> = {
+  olderThan: "any",
   batchSize: "number",
   archive: "boolean",
   includeUnmarked: "boolean",
@@ -71,31 +72,14 @@ const TYPES: Readonly<Record<keyof PurgeOptions, string>> = {
 
 const GIVE_AGE = "Give a duration such as { days: 90 }, or a DateTime";
 
-/** Strict, since a misspelt `olderThan` or `dryRun` would lose rows. */
+/** For `repair`. */
 export function checkOptions(
   entity: string | undefined,
-  options: PurgeOptions,
-  method = "purge",
-  types: Readonly<Record<string, string>> = TYPES,
+  options: object,
+  method: string,
+  types: OptionTypes,
 ): void {
-  const refuse = (cause: string, fix: string): never => {
-    throw new InvalidValueError({ entity }, cause, fix);
-  };
-  if (typeof options !== "object" || options === null || Object.getPrototypeOf(options) === Date.prototype)
-    refuse(
-      `the options of ${method} are not an object`,
-      `Give ${"olderThan" in types ? "{ olderThan: { days: 90 } }" : "{ dryRun: true }"}`,
-    );
-  for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(types, name))
-      refuse(`${method} has no option "${name}"`, `Use ${Object.keys(types).join(", ")}`);
-    const type = types[name];
-    if (name !== "olderThan" && value !== undefined && (typeof value !== type || value === null))
-      refuse(`${name} is ${JSON.stringify(value)}`, `Give a value of type ${type}`);
-  }
-  const { batchSize = DEFAULT_BATCH_SIZE } = options;
-  if (!Number.isSafeInteger(batchSize) || batchSize < 1)
-    refuse(`batchSize is ${batchSize}`, "Give a whole number from 1");
+  check({ entity }, method, options, types);
 }
 
 /** The time before which a row must have been deleted, if there is one. */

@@ -1,10 +1,11 @@
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { keyColumns, type Condition } from "../../sql/keys";
-import { columnSql, ownName, tableSql } from "../../sql/names";
+import { allOf, columnSql, ownName, tableSql } from "../../sql/names";
 import type { Session } from "../../sql/session";
-import { CHILD, joinedTo, keySql, restampSql, SOURCE } from "../cascade/sql";
+import { CHILD, joinedTo, restampSql, SOURCE } from "../cascade/sql";
 import { updateJoined } from "../cascade/writes";
 import { idSql, PARTLY_PURGED } from "../deletion-id";
+import { holdsSql, keySql } from "../edges";
 import { isGuarded, type Table } from "../model";
 
 const LINK = "keepsake_link";
@@ -21,9 +22,10 @@ export async function flagPartlyPurged(session: Session, table: Table, rows: Con
     columns: readonly ColumnMetadata[],
     keys: string,
     from: string,
+    holds: string | undefined,
   ): Promise<void> => {
     if (!above.stamp) return;
-    const select = `SELECT DISTINCT ${keys}, ${id} AS keepsake_id FROM ${from} WHERE ${rows(CHILD)}`;
+    const select = `SELECT DISTINCT ${keys}, ${id} AS keepsake_id FROM ${from} WHERE ${allOf([rows(CHILD), holds])}`;
     const stamp = columnSql(above.stamp, ownName(above.entity));
     const flagged = dialect.concat(idSql(stamp), `'${PARTLY_PURGED}'`);
     await updateJoined(
@@ -35,12 +37,18 @@ export async function flagPartlyPurged(session: Session, table: Table, rows: Con
   };
 
   for (const edge of table.parents.filter(isGuarded))
-    await flag(edge.parent, edge.referenced, keyColumns(edge.columns, CHILD), own);
+    await flag(edge.parent, edge.referenced, keyColumns(edge.columns, CHILD), own, holdsSql(edge, CHILD));
   // An owner that holds the key itself never outlives its target.
   for (const pointer of table.pointers) {
     const { source, key, sourceKey } = pointer;
     if (!sourceKey || !source.owns.includes(pointer)) continue;
     const from = `${own} JOIN ${tableSql(key.holder)} ${LINK} ON ${keySql(key, LINK, CHILD)}`;
-    await flag(source, sourceKey.referenced, keyColumns(sourceKey.columns, LINK), from);
+    await flag(
+      source,
+      sourceKey.referenced,
+      keyColumns(sourceKey.columns, LINK),
+      from,
+      holdsSql(sourceKey, LINK),
+    );
   }
 }

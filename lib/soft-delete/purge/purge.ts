@@ -1,12 +1,13 @@
 import type { EntityMetadata } from "typeorm";
+import { checkOptions } from "../../check-options";
 import { tableSql } from "../../sql/names";
 import { queryOn, type Connection } from "../../sql/session";
 import { PARENT } from "../cascade/sql";
 import { Archive } from "./archive";
 import {
-  checkOptions,
   cutoffOf,
   DEFAULT_BATCH_SIZE,
+  OPTION_TYPES,
   type Purged,
   type PurgeOptions,
   type SkippedRows,
@@ -35,7 +36,7 @@ export async function purge(
 
 export function planOf(entity: EntityMetadata, options: PurgeOptions): Plan {
   const table = softTableOf(entity);
-  checkOptions(entity.name, options);
+  checkOptions({ entity: entity.name }, "purge", options, OPTION_TYPES);
   return new Plan(
     entity,
     cutoffOf(table, options),

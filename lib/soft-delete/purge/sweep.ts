@@ -76,17 +76,17 @@ export class Sweep {
     const { table } = rows[0];
     for (const { id } of rows) this.onPath.add(id);
 
-    for (const reference of plan.referencesTo(table)) {
-      const where = plan.leadsToMarked(reference) && plan.followedSql(reference, CHILD);
-      for await (const page of where ? this.next(toHolders(reference), rows, where) : [])
-        await this.visit(page);
-    }
-    // An owned row that has to stay does not keep its owner.
+    // An owned row that has to stay does not keep its owner. First, while the rows that give access to it are there.
     for (const pointer of softlyOwned(table)) {
       for await (const page of this.next(toOwned(pointer), rows, plan.dueOwnedSql(pointer.target, CHILD))) {
         const obstacles = await this.survey.of(page);
         await this.visit(page.filter(({ id }) => !obstacles.has(id)));
       }
+    }
+    for (const reference of plan.referencesTo(table)) {
+      const where = plan.leadsToMarked(reference) && plan.followedSql(reference, CHILD);
+      for await (const page of where ? this.next(toHolders(reference), rows, where) : [])
+        await this.visit(page);
     }
 
     // Rows without a marker are found again by their parent's batch.

@@ -5,13 +5,14 @@ import { emptyTables } from "../../support/rows";
 import { histories, Run } from "./model/run";
 import { entitiesOf, schemas, TANGLED } from "./model/schema";
 
-// For a longer search: MODEL_SEED=7 MODEL_SCHEMAS=500 MODEL_SHRINK=1 npx mocha spec/soft-delete/cascade/model.spec.ts
-const SEED = Number(process.env.MODEL_SEED ?? 20240229);
+// For a longer search: KEEPSAKE_SEED=7 KEEPSAKE_RUNS=500 MODEL_SHRINK=1 npx mocha spec/soft-delete/cascade/model.spec.ts
+const GIVEN_SEED = process.env.KEEPSAKE_SEED ?? process.env.MODEL_SEED;
+const SEED = Number(GIVEN_SEED ?? 20240229);
 
 describeEachDatabase("the cascade against a model", (db) => {
   it("agrees after each step, and undoing every deletion brings back every row", async function () {
     this.timeout(0);
-    const count = Number(process.env.MODEL_SCHEMAS ?? (db.isSqlite ? 15 : 4));
+    const count = Number(process.env.KEEPSAKE_RUNS ?? process.env.MODEL_SCHEMAS ?? (db.isSqlite ? 15 : 4));
     const seed = SEED + db.name.length;
     const seen: Record<string, number> = {};
 
@@ -44,12 +45,13 @@ describeEachDatabase("the cascade against a model", (db) => {
     }
 
     // The default search would prove little if it never reached these. Another seed need not.
-    if (process.env.MODEL_SEED) return;
+    if (GIVEN_SEED) return;
     expect(seen).to.include.keys(
       "delete with cascade",
       "restore with cascade",
       "undo with cascade",
       "handed over",
+      "regroup",
       "ParentDeletedError",
       "RestrictedDeleteError",
     );

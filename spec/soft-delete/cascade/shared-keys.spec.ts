@@ -16,6 +16,7 @@ import {
   JoinTableRestriction,
   OnSoftDelete,
   OrphanRemoval,
+  ParentDeletedError,
   RestrictedDeleteError,
   Restriction,
   SoftDelete,
@@ -132,6 +133,15 @@ describeEachDatabase("columns that point to several tables", (db) => {
     ]);
     expect((await trash(ds).restore(Video, 1)).counts).to.eql({ Video: 1, ...ALL });
     for (const table of CHILDREN) expect(await markedIds(ds, table), table).to.eql([1]);
+  });
+
+  it("checks a new or moved row against the parent of its own kind", async () => {
+    await ds.manager.delete(Post, 1);
+    await ds.manager.insert(Note, { id: 3, kind: "video", ownerId: 1 });
+    await ds.manager.insert(VideoFlag, { id: 3, ownerId: 1 });
+    await refusal(ParentDeletedError, ds.manager.insert(Note, { id: 4, kind: "post", ownerId: 1 }));
+    await refusal(ParentDeletedError, ds.manager.insert(PostFlag, { id: 4, ownerId: 1 }));
+    await refusal(ParentDeletedError, ds.manager.update(Note, 3, { kind: "post" }));
   });
 
   it("removes and restricts by kind", async () => {
@@ -260,6 +270,12 @@ describeEachDatabase("a relation that only some subclasses cascade", (db) => {
   it("takes the children of the subclass that the parent's side names", async () => {
     await expectRoundTrip(ds, Keeper, 1, { Keeper: 1, Pet: 1 });
     await ds.manager.delete(Keeper, 1);
+    expect(await markedIds(ds, "pet")).to.eql([1]);
+  });
+
+  it("orphans only that subclass when one update sets both keys to null", async () => {
+    expect((await ds.manager.update(Pet, [1, 2], { keeper: null as any })).affected).to.equal(2);
+    expect((await storedRows(ds, "pet")).map(({ keeperId }) => keeperId)).to.eql([1, null]);
     expect(await markedIds(ds, "pet")).to.eql([1]);
   });
 

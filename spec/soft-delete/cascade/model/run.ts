@@ -4,8 +4,8 @@ import type { DataSource } from "typeorm";
 import { KeepsakeError, trash } from "../../../../lib";
 import type { DeletionEvent } from "../../../../lib";
 import { idsOf, storedRows } from "../../../support/rows";
-import { tableName } from "./schema";
-import type { Link, Schema } from "./schema";
+import { entityName, tableName } from "./schema";
+import type { Kind, Link, Schema } from "./schema";
 import { World } from "./world";
 import type { Deletion, Expected, Row } from "./world";
 
@@ -14,6 +14,7 @@ const KINDS = [
   "move",
   "move",
   "detach",
+  "regroup",
   "delete",
   "delete",
   "delete",
@@ -24,7 +25,7 @@ const KINDS = [
 ] as const;
 
 /** The numbers choose among whatever rows, links and deletions there are by then. */
-const choices = fc.array(fc.noBias(fc.nat(9999)), { minLength: 8, maxLength: 8 });
+const choices = fc.array(fc.noBias(fc.nat(9999)), { minLength: 14, maxLength: 14 });
 const stepsOf = (kind: fc.Arbitrary<(typeof KINDS)[number]>, maxLength: number) =>
   fc.array(fc.record({ kind, choices }), { maxLength, size: "max" });
 
@@ -38,6 +39,12 @@ type History = typeof histories extends fc.Arbitrary<infer Value> ? Value : neve
 
 const pick = <T>(items: readonly T[], choice: number | undefined): T | undefined =>
   items[choice! % items.length];
+
+const mayHold = ({ child, from }: Link, row: Row) => row.table === child && (from ?? row.kind) === row.kind;
+
+/** Each code is the id of the next row. */
+const valueOf = ({ byCode }: Link, parent: Row | undefined) =>
+  parent ? parent.number + Number(byCode ?? 0) : null;
 
 function countsOf(rows: Iterable<Row>) {
   const counts: Record<string, number> = {};
@@ -85,29 +92,72 @@ export class Run {
     expect(idsOf(this.world.rows.filter((row) => row.deletion)), "rows that stay deleted").to.eql([]);
   }
 
-  private async insert([table, ...choices]: number[]) {
+  private async insert([tableChoice, kindChoice, ...choices]: number[]) {
     const { world, schema } = this;
-    const row: Row = { table: table! % schema.markers.length, id: world.rows.length + 1, parents: new Map() };
+    const table = tableChoice! % schema.markers.length;
+    const tenant = schema.tenanted && kindChoice! % 5 === 0 ? 2 : 1;
+    const number = this.rowsOf(table).filter((row) => row.tenant === tenant).length + 1;
+    const kind = (kindChoice! % 2) as Kind;
+    const row: Row = { table, id: world.rows.length + 1, number, tenant, kind, parents: new Map() };
     schema.links.forEach((link, index) => {
       const parent =
-        link.child === row.table &&
+        mayHold(link, row) &&
         choices[index]! % 5 > 0 &&
-        pick(this.rowsOf(link.parent), choices[index]! >> 3);
+        pick(this.targetsOf(link, row), choices[index]! >> 3);
       if (parent && !this.isOrphan(link, parent)) row.parents.set(link, parent);
     });
     const allowed = [...row.parents].every(([link, parent]) => world.mayPoint(link, parent));
     if (allowed) world.rows.push(row);
-    const values = Object.fromEntries([
-      ["id", row.id],
-      ...[...row.parents].map(([link, { id }]) => [link.name, { id }]),
-    ]);
+    const values = {
+      ...this.keyOf(row),
+      ...{ serial: row.id, code: number + 1, sort: kind },
+      ...Object.fromEntries([...row.parents].map(([link, parent]) => [link.column, valueOf(link, parent)])),
+    };
+    const entity = entityName(schema, table, kind);
     await this.attempt(
-      `insert ${row.table} ${JSON.stringify(values)}`,
+      `insert ${entity} ${JSON.stringify(values)}`,
       allowed ? { changed: [] } : { error: "ParentDeletedError" },
       () =>
-        table! % 7 < 4
-          ? this.ds.manager.insert(tableName(row.table), values)
-          : this.ds.manager.save(tableName(row.table), values),
+        tableChoice! % 7 < 4 ? this.ds.manager.insert(entity, values) : this.ds.manager.save(entity, values),
+    );
+  }
+
+  /** Moves a child from one owner's list to another's, and saves each owner in a chunk of its own. */
+  private async regroup([linkChoice, rowChoice, parentChoice, order]: number[]) {
+    const { manager } = this.ds;
+    const link = pick(
+      this.schema.links.filter(({ ownsChildren }) => ownsChildren),
+      linkChoice,
+    );
+    const isLive = (row: Row | undefined) => row && !row.deletion;
+    const row =
+      link &&
+      pick(
+        this.world.rows.filter((each) => isLive(each) && isLive(each.parents.get(link))),
+        rowChoice,
+      );
+    if (!row) return;
+    const former = row.parents.get(link)!;
+    const parent = pick(
+      this.targetsOf(link, row).filter((each) => isLive(each) && each !== former),
+      parentChoice,
+    );
+    if (!parent) return;
+
+    const list = `${link.name}Holders`;
+    const entity = entityName(this.schema, link.parent, link.to);
+    const load = (owner: Row) =>
+      manager.findOneOrFail<any>(entity, { where: this.keyOf(owner), relations: { [list]: true } });
+    const [from, to] = [await load(former), await load(parent)];
+    to[list].push(
+      ...from[list].splice(
+        from[list].findIndex(({ serial }: any) => serial === row.id),
+        1,
+      ),
+    );
+    row.parents.set(link, parent);
+    await this.attempt(`regroup ${row.id}.${link.name} to ${parent.id}`, { changed: [] }, () =>
+      manager.save(order! % 2 ? [from, to] : [to, from], { chunk: 1 }),
     );
   }
 
@@ -115,10 +165,10 @@ export class Run {
     const { world } = this;
     const link = pick(this.schema.links, linkChoice)!;
     const row = pick(
-      this.rowsOf(link.child).filter(({ deletion }) => !deletion),
+      world.rows.filter((each) => mayHold(link, each) && !each.deletion),
       rowChoice,
     );
-    const parent = detach ? undefined : pick(this.rowsOf(link.parent), parentChoice);
+    const parent = detach || !row ? undefined : pick(this.targetsOf(link, row), parentChoice);
     if (!row || (!detach && !parent) || (parent && this.isOrphan(link, parent))) return;
 
     const former = row.parents.get(link);
@@ -135,9 +185,13 @@ export class Run {
       if (expected.error) point(former);
     }
     await this.attempt(`point ${row.id}.${link.name} to ${parent?.id}`, expected, () =>
-      this.ds.manager.update(tableName(row.table), row.id, {
-        [link.name]: parent ? { id: parent.id } : null,
-      }),
+      this.ds.manager.update(
+        entityName(this.schema, row.table, rowChoice! % 2 ? row.kind : undefined),
+        this.keyOf(row),
+        {
+          [link.column]: valueOf(link, parent),
+        },
+      ),
     );
     if (deletion && expected.changed?.length)
       this.deletions.push(Object.assign(deletion, { id: this.lastDeletion! }));
@@ -150,9 +204,13 @@ export class Run {
   private async delete(choices: number[]) {
     const roots = this.someRows(choices, (row) => !row.deletion);
     if (roots.length === 0) return;
-    const [entity, ids] = [tableName(roots[0]!.table), idsOf(roots)];
+    const [entity, ids, keys] = [
+      tableName(roots[0]!.table),
+      idsOf(roots),
+      roots.map((row) => this.keyOf(row)),
+    ];
     const { taken, blockers } = this.world.preview(roots);
-    const preview = await trash(this.ds).preview(entity, ids);
+    const preview = await trash(this.ds).preview(entity, keys);
     expect(preview.counts, `preview ${ids}`).to.eql(countsOf(taken));
     expect(preview.blockers.flatMap(({ property, count }) => Array(count).fill(property)).sort()).to.eql(
       blockers.map(([link]) => link.name).sort(),
@@ -161,7 +219,7 @@ export class Run {
     const deletion: Deletion = { starts: roots[0]!.table, orphans: false };
     if (
       await this.attempt(`delete ${ids}`, this.world.delete(roots, deletion), () =>
-        trash(this.ds).delete(entity, ids),
+        trash(this.ds).delete(entity, keys),
       )
     )
       this.deletions.push(Object.assign(deletion, { id: this.lastDeletion! }));
@@ -171,7 +229,10 @@ export class Run {
     const roots = this.someRows(choices, (row) => row.deletion);
     if (roots.length === 0) return;
     await this.attempt(`restore ${idsOf(roots)}`, this.world.restore(roots), () =>
-      trash(this.ds).restore(tableName(roots[0]!.table), idsOf(roots)),
+      trash(this.ds).restore(
+        tableName(roots[0]!.table),
+        roots.map((row) => this.keyOf(row)),
+      ),
     );
   }
 
@@ -202,9 +263,10 @@ export class Run {
     const { world, ds } = this;
     const stored = new Map<number, any>();
     for (const table of this.schema.markers.keys()) {
-      for (const row of await storedRows(ds, tableName(table))) stored.set(row.id, row);
+      for (const row of await storedRows(ds, tableName(table))) stored.set(row.serial, row);
       const live = this.rowsOf(table).filter((row) => !row.deletion);
-      expect(idsOf(await ds.manager.find(tableName(table))), "visible rows").to.eql(idsOf(live));
+      const found = await ds.manager.find<any>(tableName(table));
+      expect(idsOf(found.map(({ serial }) => ({ id: serial }))), "visible rows").to.eql(idsOf(live));
     }
 
     // Where a row has several to wait for, the engine chooses.
@@ -228,11 +290,11 @@ export class Run {
       expect(own.deletionId, `stamp of ${row.id}`).to.equal(
         row.deletion ? row.deletion.id + (row.waits ? "r" : "") : null,
       );
-      for (const link of this.schema.links.filter(({ child }) => child === row.table)) {
-        const key = own[`${link.name}Id`];
-        expect(key, `${row.id}.${link.name}`).to.equal(row.parents.get(link)?.id ?? null);
-        if (key !== null && link.action !== "KEEP" && own.deletionId === null)
-          expect(stored.get(key).deletionId, `parent of live row ${row.id}`).to.equal(null);
+      for (const link of this.schema.links.filter((each) => mayHold(each, row))) {
+        const parent = row.parents.get(link);
+        expect(own[link.column], `${row.id}.${link.name}`).to.equal(valueOf(link, parent));
+        if (parent && link.action !== "KEEP" && own.deletionId === null)
+          expect(stored.get(parent.id).deletionId, `parent of live row ${row.id}`).to.equal(null);
       }
     }
   }
@@ -244,6 +306,16 @@ export class Run {
   /** Giving such a row an owner restores it, which has specs of its own. */
   private isOrphan(link: Link, target: Row) {
     return link.ownsTarget && target.deletion?.orphans;
+  }
+
+  private keyOf({ tenant, number }: Row) {
+    return this.schema.tenanted ? { tenant, id: number } : { id: number };
+  }
+
+  private targetsOf({ parent, to }: Link, holder: Row) {
+    return this.rowsOf(parent).filter(
+      ({ kind, tenant }) => (to ?? kind) === kind && tenant === holder.tenant,
+    );
   }
 
   private rowsOf(table: number) {

@@ -1,8 +1,13 @@
-import type { Link, Schema } from "./schema";
+import type { Kind, Link, Schema } from "./schema";
 
 export interface Row {
   readonly table: number;
+  /** Unique among all rows. The table holds it as `serial`. */
   readonly id: number;
+  /** Its `id` in the table, which rows of other tables and tenants have too. */
+  readonly number: number;
+  readonly tenant: number;
+  readonly kind: Kind;
   /** By link. */
   readonly parents: Map<Link, Row>;
   deletion?: Deletion;
