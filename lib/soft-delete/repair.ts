@@ -1,4 +1,5 @@
 // Mends what other writers left: live rows under deleted parents, and live rows that still name a deletion.
+import { checkOptions } from "../check-options";
 import type { Blocker } from "../errors";
 import { groupBy } from "../group-by";
 import { currentScope } from "../policy/scope";
@@ -17,7 +18,6 @@ import { keySql, vacatedSql } from "./edges";
 import { isTimeValue } from "./mapping/columns";
 import { addCount, isGuarded, liveSql, softTables } from "./model";
 import type { Counts, DeletionTime, Edge, Table } from "./model";
-import { checkOptions } from "./purge/options";
 import { orderOf, pages } from "./purge/pages";
 
 /** The options of `trash(...).repair`. */
@@ -52,7 +52,7 @@ export class Repair {
     private readonly source: Connection,
     private readonly options: RepairOptions,
   ) {
-    checkOptions(undefined, options, "repair", OPTION_TYPES);
+    checkOptions({}, "repair", options, OPTION_TYPES);
     const inside = ({ entity }: Table): string | undefined =>
       writableSql(entity, PARENT, currentScope(), { only: ({ kind }) => kind === "filter" });
     this.tables = new Map(softTables(source.connection).map((table) => [table, inside(table)]));
