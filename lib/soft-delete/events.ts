@@ -118,6 +118,7 @@ export async function announce(
  * managers and builders. `withKeepsake` registers it. Without `withKeepsake`, it fails the first query.
  */
 export class SoftDeleteSubscriber implements EntitySubscriberInterface {
+  /** Fails on a DataSource without `withKeepsake`, where deletes would be physical. */
   beforeQuery?(): void {
     throw new MappingError({
       cause:
@@ -126,6 +127,7 @@ export class SoftDeleteSubscriber implements EntitySubscriberInterface {
     });
   }
 
+  /** Refuses the physical removal of a soft-deletable row. */
   beforeRemove({ metadata }: RemoveEvent<unknown>): void {
     if (!softRowsOf(metadata)) return;
     throw new MappingError({

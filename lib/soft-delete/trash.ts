@@ -32,6 +32,7 @@ type Id = string | number | bigint | Date | DateTime | Uint8Array;
 export type Criteria<Entity> =
   Id | FindOptionsWhere<Entity> | readonly Id[] | readonly FindOptionsWhere<Entity>[];
 
+/** What a delete took, or an undo brought back. */
 export interface Deleted {
   /** What `undo` takes. */
   readonly id: string;
@@ -39,9 +40,11 @@ export interface Deleted {
   readonly counts: Record<string, number>;
 }
 
+/** What a restore brought back. */
 export interface Restored {
   /** The deletion that was taken back. Null if the rows named none. */
   readonly id: string | null;
+  /** The rows brought back, by entity name. An entity with none is left out. */
   readonly counts: Record<string, number>;
 }
 
@@ -53,7 +56,9 @@ export interface Listed<Entity> {
   readonly id: string | null;
 }
 
+/** What a delete would do. */
 export interface DeletionPreview {
+  /** The rows that it would change, by entity name. */
   readonly counts: Record<string, number>;
   /** The `RESTRICT` relations that would refuse the delete. */
   readonly blockers: readonly Blocker[];
@@ -64,7 +69,12 @@ export class Trash {
   /** @internal */
   constructor(private readonly source: DataSource | EntityManager) {}
 
-  /** As `repository.delete`, and tells what it took. */
+  /**
+   * As `repository.delete`, and tells what it took.
+   *
+   * @example
+   * const { id, counts } = await trash(dataSource).delete(Team, 1);
+   */
   async delete<Entity extends ObjectLiteral>(
     entity: EntityTarget<Entity>,
     where: Criteria<NoInfer<Entity>>,
@@ -73,7 +83,12 @@ export class Trash {
     return { id: id!, counts };
   }
 
-  /** Brings back the rows, and what their deletion took beneath them. */
+  /**
+   * Brings back the rows, and what their deletion took beneath them.
+   *
+   * @example
+   * const { counts } = await trash(dataSource).restore(Team, { name: "Core" });
+   */
   async restore<Entity extends ObjectLiteral>(
     entity: EntityTarget<Entity>,
     where: Criteria<NoInfer<Entity>>,
@@ -88,7 +103,13 @@ export class Trash {
     return { id, counts };
   }
 
-  /** Brings back all that a deletion took. */
+  /**
+   * Brings back all that a deletion took.
+   *
+   * @example
+   * const { id } = await trash(dataSource).delete(Team, 1);
+   * await trash(dataSource).undo(id);
+   */
   async undo(deletionId: string): Promise<Deleted> {
     const id = typeof deletionId === "string" ? deletionId.trim().toLowerCase() : deletionId;
     if (!isDeletionId(id))
@@ -100,7 +121,12 @@ export class Trash {
     return { id, counts };
   }
 
-  /** What `delete` would take, and what would block it. It writes nothing, and holds the keys in memory. */
+  /**
+   * What `delete` would take, and what would block it. It writes nothing, and holds the keys in memory.
+   *
+   * @example
+   * const { counts, blockers } = await trash(dataSource).preview(Team, 1);
+   */
   async preview<Entity extends ObjectLiteral>(
     entity: EntityTarget<Entity>,
     where: Criteria<NoInfer<Entity>>,

@@ -26,6 +26,7 @@ export interface PurgeOptions {
   readonly signal?: AbortSignal;
 }
 
+/** What `onProgress` gets after each batch. */
 export interface PurgeProgress {
   /** The rows removed so far, by entity name. */
   readonly counts: Record<string, number>;
@@ -37,7 +38,9 @@ export interface PurgeProgress {
 
 /** Rows that were due, and stay for one reason. */
 export interface SkippedRows {
+  /** The name of the entity that was purged. */
   readonly entity: string;
+  /** How many of its rows stay. */
   readonly count: number;
   /**
    * What points to them, or to a row beneath them:
@@ -52,9 +55,11 @@ export interface SkippedRows {
   readonly relation: string | undefined;
 }
 
+/** What a purge did. */
 export interface Purged {
   /** The rows removed, by entity name. An entity with none is left out. */
   readonly counts: Record<string, number>;
+  /** The due rows that stay, by reason and relation. */
   readonly skipped: readonly SkippedRows[];
 }
 
