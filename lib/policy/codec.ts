@@ -1,6 +1,7 @@
 // What a feature tells the adapter about the values of a column.
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { hiddenField } from "../hidden-field";
 
 /** An equality looks for the value as the column would store it; a range keeps all of its precision. */
 export type Comparison = "equal" | "range";
@@ -102,6 +103,9 @@ export interface StatementConverter {
     toBeMade: () => ReadonlySet<string>,
   ): ((row: ObjectLiteral) => void) | undefined;
 }
+
+/** On a `Date` from `query()`, where the driver tells: the `table.column` that it was read from. */
+export const readFrom = hiddenField<string>();
 
 /** By driver, once the metadata is built. */
 export const statementConverters = new WeakMap<object, StatementConverter>();

@@ -13,12 +13,10 @@ export function microsOf(value: DateTime): number {
   return extraMicros.get(value) ?? 0;
 }
 
-type Direct = new (config: object) => DateTime;
-
 let shared: { readonly loc: unknown; readonly settings: readonly unknown[] } | undefined;
 
 /** Luxon makes a locale object for each DateTime, which is half the cost of loading one. */
-function sharedLocale(): unknown {
+export function sharedLocale(): unknown {
   const { defaultLocale, defaultNumberingSystem, defaultOutputCalendar, defaultWeekSettings } =
     luxon.Settings;
   if (
@@ -34,30 +32,39 @@ function sharedLocale(): unknown {
   return shared.loc;
 }
 
-/** Luxon takes the calendar fields from `old`, where it would otherwise make a `Date` to work them out. */
-function direct(millis: number, zone: Zone): DateTime {
-  const offset = offsetAt(zone, millis);
-  const old = { ts: millis, zone, c: calendarOf(millis + offset * 1000), o: offset / 60 };
-  return new (luxon.DateTime as unknown as Direct)({ ts: millis, zone, loc: sharedLocale(), old });
+type Make = (millis: number, zone: Zone, offset: number) => DateTime;
+
+/** Sets the fields that Luxon's constructor sets, without the `Date` and the options that it makes on the way. */
+function directMaker(): Make {
+  function Direct(this: Record<string, unknown>, millis: number, zone: Zone, offset: number): void {
+    this.ts = millis;
+    this._zone = zone;
+    this.loc = sharedLocale();
+    this.invalid = null;
+    this.weekData = null;
+    this.localWeekData = null;
+    this.c = calendarOf(millis + offset * 1000);
+    this.o = offset / 60;
+    this.isLuxonDateTime = true;
+  }
+  Direct.prototype = luxon.DateTime.prototype;
+  const Made = Direct as unknown as new (...args: Parameters<Make>) => DateTime;
+  return (millis, zone, offset) => new Made(millis, zone, offset);
 }
 
 const publicly = (millis: number, zone: Zone): DateTime => luxon.DateTime.fromMillis(millis, { zone });
 
-/** Luxon's constructor is not public, so it is used only if it gives what the public way gives. */
-function directWorks(): boolean {
-  try {
-    const [millis, zone] = [1_700_701_200_123, fixedZone(20_700)];
-    return isDeepStrictEqual(direct(millis, zone), publicly(millis, zone));
-  } catch {
-    return false;
-  }
+/** Luxon's fields are not public, so they are set only if that gives what the public way gives. */
+function maker(): Make {
+  const [direct, millis, zone] = [directMaker(), 1_700_701_200_123, fixedZone(20_700)];
+  return isDeepStrictEqual(direct(millis, zone, 20_700), publicly(millis, zone)) ? direct : publicly;
 }
 
-let create = directWorks() ? direct : publicly;
+let create = maker();
 
 onLuxonChange(() => {
   shared = undefined;
-  create = directWorks() ? direct : publicly;
+  create = maker();
 });
 
 /** The present, by the clock in Luxon's `Settings`. */
@@ -65,8 +72,9 @@ export function currentTime(): DateTime {
   return luxon.DateTime.utc();
 }
 
-export function dateTimeAt(millis: number, micros: number, zone: Zone): DateTime {
-  const value = create(millis, zone);
+/** `offset` is the zone's at that instant, if the caller has it already. */
+export function dateTimeAt(millis: number, micros: number, zone: Zone, offset = offsetAt(zone, millis)): DateTime {
+  const value = create(millis, zone, offset);
   return micros === 0 ? value : extraMicros.set(value, micros);
 }
 

@@ -3,7 +3,7 @@ import { DAY } from "./calendar";
 
 const MOST_DAYS = 200_000;
 
-/** By zone, the offset at the start of each UTC day. Asking Intl takes microseconds. */
+/** By zone, the offset throughout each UTC day, or NaN if it changes on that day. Asking Intl takes microseconds. */
 let days = new WeakMap<Zone, Map<number, number>>();
 let daysKnown = 0;
 
@@ -29,15 +29,6 @@ export function askZone(zone: Zone, millis: number): number {
   return sign === "+" || offset === 0 ? offset : -offset;
 }
 
-function offsetOnDay(zone: Zone, known: Map<number, number>, day: number): number {
-  let offset = known.get(day);
-  if (offset === undefined) {
-    known.set(day, (offset = askZone(zone, day * DAY)));
-    daysKnown++;
-  }
-  return offset;
-}
-
 /** Seconds ahead of UTC. No zone changes its clocks and changes them back within one day. */
 export function offsetAt(zone: Zone, millis: number): number {
   if (zone.isUniversal) return askZone(zone, millis);
@@ -46,8 +37,13 @@ export function offsetAt(zone: Zone, millis: number): number {
   if (!known) days.set(zone, (known = new Map<number, number>()));
 
   const day = Math.floor(millis / DAY);
-  const offset = offsetOnDay(zone, known, day);
-  return offset === offsetOnDay(zone, known, day + 1) ? offset : askZone(zone, millis);
+  let offset = known.get(day);
+  if (offset === undefined) {
+    const first = askZone(zone, day * DAY);
+    known.set(day, (offset = first === askZone(zone, (day + 1) * DAY) ? first : NaN));
+    daysKnown++;
+  }
+  return Number.isNaN(offset) ? askZone(zone, millis) : offset;
 }
 
 export function wallAt(zone: Zone, millis: number): number {

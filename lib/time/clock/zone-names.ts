@@ -7,10 +7,13 @@ export let UTC: Zone = luxon.FixedOffsetZone.utcInstance;
 
 const MOST_NAMES = 2000;
 const zones = new Map<string, Zone | null>();
+let lastName: string | undefined;
+let lastZone: Zone | undefined;
 
 onLuxonChange(() => {
   UTC = luxon.FixedOffsetZone.utcInstance;
   zones.clear();
+  lastName = undefined;
 });
 
 /** The words of the zone database's older names that are not in title case. */
@@ -46,6 +49,13 @@ export function storedName(zone: Zone): string | null {
 
 /** The zone of an IANA name in any letter case, or of `UTC`, `+09:00` or `UTC+9`. */
 export function zoneNamed(name: string): Zone | undefined {
+  // Comparing text is cheaper than hashing it, and the times of one row tend to share a zone.
+  if (name === lastName) return lastZone;
+  lastName = name;
+  return (lastZone = remembered(name));
+}
+
+function remembered(name: string): Zone | undefined {
   let zone = zones.get(name);
   if (zone === undefined) {
     if (zones.size >= MOST_NAMES) zones.clear();

@@ -2,7 +2,7 @@ import type { DateTime, Zone } from "luxon";
 import { hiddenField } from "../../hidden-field";
 import type { Comparison, ValueCodec } from "../../policy/codec";
 import { isAbsent } from "../../sql/stored-value";
-import { dateTimeAt, isDateTime, microsOf } from "../clock/date-times";
+import { dateTimeAt, isDateTime, microsOf, sharedLocale } from "../clock/date-times";
 import { instantAt, lastBeforeChange, offsetAt, wallAt } from "../clock/offsets";
 import { isTimeObject } from "../clock/other-libraries";
 import { namesInstant, orMidnight, toDateTime } from "../clock/parse";
@@ -34,9 +34,20 @@ function equalsToTheMicro(this: DateTime, other: DateTime): boolean {
 }
 
 export class InstantCodec implements ValueCodec {
+  /** A bulk insert writes one time again and again, and a join repeats one. A `DateTime` never changes. */
+  private lastWritten: { readonly value: DateTime; readonly text: string } | undefined;
+  private readonly lastRead: Partial<Record<"text" | "offset" | "zoneName" | "locale", unknown>> & { value?: DateTime } = {};
+
   constructor(readonly layout: InstantLayout) {}
 
   write(value: unknown): string {
+    if (this.lastWritten && value === this.lastWritten.value) return this.lastWritten.text;
+    const text = this.checked(value);
+    if (isDateTime(value)) this.lastWritten = { value, text };
+    return text;
+  }
+
+  private checked(value: unknown): string {
     const { range, wallZone, refuse } = this.layout;
     const instant = this.instantOf(value, "equal");
     const iso = (millis: number): string => new Date(millis).toISOString();
@@ -73,13 +84,24 @@ export class InstantCodec implements ValueCodec {
     const { layout } = this;
     if (typeof stored === "object" && isDateTime(stored)) return stored;
     const text = textOf(stored, layout, layout.sendsOffset);
+    const last = this.lastRead;
+    const locale = sharedLocale();
+    if (last.text === text && last.offset === offset && last.zoneName === zoneName && last.locale === locale) {
+      return last.value!;
+    }
     const wall = readWall(text);
     if (!wall) return unreadable(text, "a date and time", layout);
 
     const millis =
       wall.offset === undefined ? instantAt(layout.wallZone, wall.millis) : wall.millis - wall.offset * 1000;
-    const value = dateTimeAt(millis, wall.micros, this.zoneAt(millis, offset, zoneName));
-    return this.isForeign(text, wall) ? foreignText.set(value, { codec: this, text }) : value;
+    const zone = this.zoneAt(millis, offset, zoneName);
+    const value = dateTimeAt(millis, wall.micros, zone, isAbsent(offset) ? undefined : Number(offset));
+    if (this.isForeign(text, wall)) foreignText.set(value, { codec: this, text });
+    last.text = text;
+    last.offset = offset;
+    last.zoneName = zoneName;
+    last.locale = locale;
+    return (last.value = value);
   }
 
   isValue(candidate: object): boolean {

@@ -5,10 +5,12 @@ import {
   conversions,
   managedColumns,
   managedEntities,
+  readFrom,
   type Comparison,
   type Rounding,
 } from "../../policy/codec";
 import { subjectOf } from "../../sql/names";
+import { storedText } from "../../sql/stored-value";
 import { isDateTimeType } from "../../typeorm";
 import { dateTimeAt, microsOf } from "../clock/date-times";
 import { instantAt } from "../clock/offsets";
@@ -126,6 +128,7 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
   const wall = layout && { zone: layout.sendsOffset ? clocks.pin.zone : layout.wallZone };
   const frame = epoch ? { zone: UTC, perSecond: epoch === "seconds" ? 1 : 1000 } : wall;
   const refuse = refusal(subjectOf(column));
+  const fullName = `${column.entityMetadata.tableName}.${column.databaseName}`;
   const isStored = (value: unknown): boolean =>
     epoch
       ? typeof value !== "object" && /^-?\d+$/.test(String(value as number))
@@ -143,6 +146,9 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
     convert(given, { comparison, rounding, isCertain }) {
       const compared = comparison === "write" ? "equal" : comparison;
       if (isCertain && codec.parameter) return codec.parameter(given, compared);
+      // The driver took the column's own text for wall time in the pinned zone.
+      const text = given instanceof Date && readFrom.get(given) === fullName ? storedText.get(given) : undefined;
+      if (layout && text && clocks.pin.toDate(text).getTime() === Number(given)) return text;
       const isInstant = frame && (isCertain || namesInstant(given));
       const value = isInstant ? instantOf(given, isStored(given), clocks, refuse) : given;
       if (isInstant ? !value : !codec.takesParameter(value)) return given;

@@ -1,8 +1,10 @@
+import { readFrom } from "../../policy/codec";
 import { storedText } from "../../sql/stored-value";
 import { datesAsText, textFields, type Pin, type Pooling } from "./pin";
 
 interface Field {
   readonly type: string;
+  readonly table: string;
   readonly name: string;
   string(encoding?: string): string | null;
   buffer(): Buffer | null;
@@ -34,7 +36,9 @@ export function pinDates(connection: DateHandling, pin: Pin, pooling: Pooling): 
 
   const current = typeof config.typeCast === "function" ? config.typeCast : undefined;
   const given = current && wrapped.has(current) ? wrapped.get(current) : current;
-  const cast = dateCast(pin, config.dateStrings, given, (value, text) => storedText.set(value, text));
+  const cast = dateCast(pin, config.dateStrings, given, (value, text, { table, name }) =>
+    storedText.set(readFrom.set(value, `${table}.${name}`), text),
+  );
   const always = given !== undefined || !pin.isOffset;
   if (always) {
     config.typeCast = dateCast(pin, config.dateStrings, given, (value) => value);
@@ -78,22 +82,22 @@ function dateCast(
   pin: Pin,
   dateStrings: boolean | string[] | undefined,
   given: TypeCast | undefined,
-  keep: (value: object, text: string) => unknown,
+  keep: (value: object, text: string, field: Field) => unknown,
 ): TypeCast {
-  const read = (text: string | null, type: string): unknown => {
+  const read = (text: string | null, field: Field): unknown => {
+    const { type } = field;
     if (text === null || dateStrings === true || (dateStrings && dateStrings.includes(type))) return text;
-    return keep(pin.toDate(text), text);
+    return keep(pin.toDate(text), text, field);
   };
 
   return (field, next) => {
     if (!isDate(field)) return given ? given(field, next) : next();
-    const { type } = field;
     const text = field.string("latin1");
-    if (!given) return read(text, type);
+    if (!given) return read(text, field);
 
     // A field can be read only once, so the user's cast gets a replay.
     const replay = { ...field, string: () => text, buffer: () => (text === null ? null : Buffer.from(text)) };
-    const value = given(replay, () => read(text, type));
-    return text !== null && typeof value === "object" && value !== null ? keep(value, text) : value;
+    const value = given(replay, () => read(text, field));
+    return text !== null && typeof value === "object" && value !== null ? keep(value, text, field) : value;
   };
 }

@@ -56,6 +56,12 @@ export function readDates(client: Parsing, pin: Pin): OwnParsers {
   return own;
 }
 
+/** The `types` of a statement whose dates are all read from their text. */
+export function textTypes(client: Parsing): Pick<Parsing, "getTypeParser"> {
+  const isDate = (oid: number): boolean => DATE_TYPES.some((type) => type.oid === oid);
+  return { getTypeParser: (oid, format) => (isDate(oid) ? asText : client.getTypeParser(oid, format)) };
+}
+
 /** The `types` of a statement whose rows go to `parseLate`. pg does not tell a parser which field it reads. */
 export function lateTypes(client: Parsing, own: OwnParsers): Pick<Parsing, "getTypeParser"> {
   return { getTypeParser: (oid, format) => (own.has(oid) ? asText : client.getTypeParser(oid, format)) };

@@ -5,8 +5,8 @@ import {
   postgresZoneName,
 } from "../../dialect/postgres/time";
 import { POSTGRES_MAY_CHANGE_ZONE } from "../../dialect/postgres/server";
-import { datesAsText, pinRefused, type Pin, type Pooling } from "./pin";
-import { lateTypes, parseLate, readDates, type Parsing, type Result } from "./postgres-dates";
+import { datesAsText, pinRefused, textFields, type Pin, type Pooling } from "./pin";
+import { lateTypes, parseLate, readDates, textTypes, type Parsing, type Result } from "./postgres-dates";
 
 type Release = (error?: Error) => void;
 type Checkout = (error: Error | undefined, client?: Client, release?: Release) => void;
@@ -77,6 +77,7 @@ export function pinnedPostgres(library: PostgresLibrary, pin: Pin, pooling: Pool
 
 function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
   const own = readDates(client, pin);
+  const datesUnparsed = textTypes(client);
   const ownFields = own.size > 0 ? pooling.ownFields() : undefined;
   const query = client.query.bind(client);
   const bind = (values: unknown): unknown => datesAsText(values, (date) => pin.toText(date, true));
@@ -119,6 +120,9 @@ function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
         Result | Result[]
       >;
       return rows.then((result) => (Array.isArray(result) ? result.map(late) : late(result)));
+    }
+    if (typeof statement === "string" && Array.isArray(values) && textFields.get(values) === "all") {
+      return query({ text: statement, types: datesUnparsed }, bind(values), ...rest);
     }
     const bound = config.values && !config.submit ? { ...config, values: bind(config.values) } : statement;
     const result = query(bound, bind(values), ...rest);

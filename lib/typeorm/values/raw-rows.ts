@@ -107,19 +107,22 @@ export function addRawValues(
 ): ObjectLiteral[] {
   // Joins repeat a row, of which only the first is hydrated.
   const readsEarly = disposable && builder.expressionMap.joinAttributes.length === 0;
-  for (const [alias, { wrapped, keys }] of managedAliases(builder)) {
-    for (const { column, codec, companions } of wrapped) {
-      const name = rawName(builder, alias, column);
+  const fields = managedAliases(builder).flatMap(([alias, { wrapped, keys }]) =>
+    wrapped.map(({ column, codec, companions }) => {
       const [first, second] = companions.map((companion) => rawName(builder, alias, companion));
-      const readsNow = readsEarly && !keys.has(column);
-      for (const row of rows) {
-        const raw: unknown = row[name];
-        if (isAbsent(raw)) continue;
-        const offset: unknown = first && row[first];
-        const zone: unknown = second && row[second];
-        row[name] = readsNow ? codec.read(raw, offset, zone) : new RawValue(raw, offset, zone);
-        if (readsNow && second) row[second] = undefined;
-      }
+      return { name: rawName(builder, alias, column), first, second, codec, readsNow: readsEarly && !keys.has(column) };
+    }),
+  );
+  if (fields.length === 0) return rows;
+  // Row by row, since a large result does not fit the processor's cache.
+  for (const row of rows) {
+    for (const { name, first, second, codec, readsNow } of fields) {
+      const raw: unknown = row[name];
+      if (isAbsent(raw)) continue;
+      const offset: unknown = first && row[first];
+      const zone: unknown = second && row[second];
+      row[name] = readsNow ? codec.read(raw, offset, zone) : new RawValue(raw, offset, zone);
+      if (readsNow && second) row[second] = undefined;
     }
   }
   return rows;
