@@ -18,6 +18,7 @@ const layers = [
   ["sql"],
   ["dialect"],
   ["context"],
+  ["check-options"],
   ["errors", "group-by", "hidden-field", "luxon"],
 ];
 

@@ -26,7 +26,9 @@ export interface Converter<Value = unknown, Stored = unknown> extends SqlExpress
   readonly type: ColumnType;
   /** The class of the values. In the `converters` option, every `@Column` of that class gets this converter. */
   readonly appliesTo?: Function;
+  /** The stored form of a value. Never handed null, undefined or a find operator. */
   toDatabase?(value: Value): Stored;
+  /** The value of a stored form. Never handed null or its own output. */
   toEntity?(stored: Stored): Value;
 }
 

@@ -73,7 +73,12 @@ export function currentTime(): DateTime {
 }
 
 /** `offset` is the zone's at that instant, if the caller has it already. */
-export function dateTimeAt(millis: number, micros: number, zone: Zone, offset = offsetAt(zone, millis)): DateTime {
+export function dateTimeAt(
+  millis: number,
+  micros: number,
+  zone: Zone,
+  offset = offsetAt(zone, millis),
+): DateTime {
   const value = create(millis, zone, offset);
   return micros === 0 ? value : extraMicros.set(value, micros);
 }

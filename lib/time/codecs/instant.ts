@@ -36,7 +36,9 @@ function equalsToTheMicro(this: DateTime, other: DateTime): boolean {
 export class InstantCodec implements ValueCodec {
   /** A bulk insert writes one time again and again, and a join repeats one. A `DateTime` never changes. */
   private lastWritten: { readonly value: DateTime; readonly text: string } | undefined;
-  private readonly lastRead: Partial<Record<"text" | "offset" | "zoneName" | "locale", unknown>> & { value?: DateTime } = {};
+  private readonly lastRead: Partial<Record<"text" | "offset" | "zoneName" | "locale", unknown>> & {
+    value?: DateTime;
+  } = {};
 
   constructor(readonly layout: InstantLayout) {}
 
@@ -86,7 +88,12 @@ export class InstantCodec implements ValueCodec {
     const text = textOf(stored, layout, layout.sendsOffset);
     const last = this.lastRead;
     const locale = sharedLocale();
-    if (last.text === text && last.offset === offset && last.zoneName === zoneName && last.locale === locale) {
+    if (
+      last.text === text &&
+      last.offset === offset &&
+      last.zoneName === zoneName &&
+      last.locale === locale
+    ) {
       return last.value!;
     }
     const wall = readWall(text);

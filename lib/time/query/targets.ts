@@ -147,7 +147,8 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
       const compared = comparison === "write" ? "equal" : comparison;
       if (isCertain && codec.parameter) return codec.parameter(given, compared);
       // The driver took the column's own text for wall time in the pinned zone.
-      const text = given instanceof Date && readFrom.get(given) === fullName ? storedText.get(given) : undefined;
+      const text =
+        given instanceof Date && readFrom.get(given) === fullName ? storedText.get(given) : undefined;
       if (layout && text && clocks.pin.toDate(text).getTime() === Number(given)) return text;
       const isInstant = frame && (isCertain || namesInstant(given));
       const value = isInstant ? instantOf(given, isStored(given), clocks, refuse) : given;

@@ -110,7 +110,13 @@ export function addRawValues(
   const fields = managedAliases(builder).flatMap(([alias, { wrapped, keys }]) =>
     wrapped.map(({ column, codec, companions }) => {
       const [first, second] = companions.map((companion) => rawName(builder, alias, companion));
-      return { name: rawName(builder, alias, column), first, second, codec, readsNow: readsEarly && !keys.has(column) };
+      return {
+        name: rawName(builder, alias, column),
+        first,
+        second,
+        codec,
+        readsNow: readsEarly && !keys.has(column),
+      };
     }),
   );
   if (fields.length === 0) return rows;

@@ -48,7 +48,7 @@ const pageLoaders = new WeakSet<object>();
 /** Builders whose raw rows nobody will see, so that those need no `Date`s and may be changed. */
 const entitiesOnly = new WeakSet<object>();
 
-/** The SQL that a builder last sent, while its rows may need correcting. */
+/** On a builder's map: the SQL that it last sent, while its rows may need correcting. */
 const sent = hiddenField<string | undefined>();
 
 /** Whether a `Date` of the result may be seen that no codec reads from its text, and that may be in the wrong zone. */
@@ -60,7 +60,7 @@ function mayMisread(builder: SelectBuilder): boolean {
 }
 
 function correctorOf(builder: SelectBuilder): ((row: ObjectLiteral) => void) | undefined {
-  const sql = sent.get(builder);
+  const sql = sent.get(builder.expressionMap);
   const converter = statementConverters.get(builder.connection.driver);
   return sql === undefined
     ? undefined
@@ -141,8 +141,8 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
 
     override getQueryAndParameters(): [string, unknown[]] {
       const [statement, sql] = sending(this, () => super.getQueryAndParameters());
-      if (mayMisread(this)) sent.set(this, sql);
-      else if (sent.get(this)) sent.set(this, undefined);
+      if (mayMisread(this)) sent.set(this.expressionMap, sql);
+      else if (sent.get(this.expressionMap)) sent.set(this.expressionMap, undefined);
       if (entitiesOnly.has(this)) textFields.set(statement[1], dateNames(this));
       return statement;
     }

@@ -48,7 +48,7 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
       };
     },
   };
-  lastStatement.set(builder, statement);
+  lastStatement.set(builder.expressionMap, statement);
   return statement;
 }
 

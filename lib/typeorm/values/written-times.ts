@@ -9,7 +9,7 @@ import type { Statement } from "./current-statement";
 
 type Writing = Builder & { readonly connection: DataSource };
 
-/** On a builder: the statement that it built last. */
+/** On a builder's map: the statement that it built last. */
 export const lastStatement = hiddenField<Statement>();
 
 /** Whether the application supplies the column's value for this row. */
@@ -44,7 +44,7 @@ function writtenValues(
   row: ObjectLiteral,
   into: ObjectLiteral,
 ): ObjectLiteral {
-  const statement = lastStatement.get(builder)!;
+  const statement = lastStatement.get(builder.expressionMap)!;
   for (const column of columns) {
     const managed = managedColumns.get(column);
     const value = managed?.generation ? statement.value(managed, column.getEntityValue(row)) : null;
