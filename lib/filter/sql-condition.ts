@@ -1,9 +1,9 @@
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../dialect";
-import { bind, COLON } from "../sql/bind";
+import { bind, bindAll, COLON } from "../sql/bind";
 import { columnSql } from "../sql/names";
-import { inSql, withBoundValues, type ValueRules } from "../typeorm";
+import { boundOf, inSql, isSpelled, matchable, withBoundValues, type ValueRules } from "../typeorm";
 
 export type Render = (alias: string, parameters: Readonly<Record<string, unknown>>) => string;
 
@@ -18,6 +18,18 @@ const TOKEN = new RegExp(
     String.raw`["\x60]?${ALIAS}["\x60]?`,
     String.raw`::|:(\.\.\.)?([A-Za-z_]\w*)`,
   ].join("|"),
+  "gi",
+);
+
+const COLUMN = String.raw`${ALIAS}\.["\x60][^"\x60]+["\x60]`;
+const OPERATOR = String.raw`\s*(?:<>|[<>!]?=|[<>])\s*`;
+const START = String.raw`(?<=(?:^|\(|\b(?:AND|OR|NOT)\b)\s*)`;
+const END = String.raw`(?=\s*(?:$|\)|\b(?:AND|OR)\b))`;
+/** A comparison of nothing but a column and a parameter. */
+const COMPARISON = new RegExp(
+  START +
+    String.raw`(?:(${COLUMN})(?:${OPERATOR}:\w+|\s+(?:NOT\s+)?IN\s*\(\s*:(?:\.\.\.)?\w+\s*\))|:\w+${OPERATOR}(${COLUMN}))` +
+    END,
   "gi",
 );
 
@@ -41,6 +53,19 @@ export function compileSql(
     );
   };
 
+  const named = new Map(entity.columns.map((column) => [columnSql(column, ALIAS), column]));
+  const withStoredForms = (text: string, parameters: Parameters<Render>[1]): string =>
+    text.replace(COMPARISON, (comparison: string, left?: string, right?: string) => {
+      const column = named.get(left ?? right!);
+      if (!column || !isSpelled(column) || comparison.includes(":keepsake_")) return comparison;
+      const isRange = /[<>]/.test(comparison.replace(left ?? right!, "").replace("<>", ""));
+      return comparison.replace(/:(?:\.\.\.)?(\w+)/, (_, name: string) => {
+        const given = [parameters[name]].flat();
+        const forms = isRange ? given.map((value) => boundOf(column, value)) : matchable(column, given);
+        return bindAll(forms) || "NULL";
+      });
+    });
+
   return (alias, parameters) => {
     const text = sql(ALIAS).replace(TOKEN, (token: string, ...groups: (string | undefined)[]) => {
       const [literal, bare, quoted, equalTo, spread, name] = groups;
@@ -61,6 +86,6 @@ export function compileSql(
         : `${ALIAS}.${entity.connection.driver.escape(path)}`;
       return equalTo ? `${reference} = ${parameterSql(equalTo, parameters[equalTo], false)}` : reference;
     });
-    return `(${withBoundValues(entity, ALIAS, text, parameters).replaceAll(ALIAS, () => alias)})`;
+    return `(${withBoundValues(entity, ALIAS, withStoredForms(text, parameters), parameters).replaceAll(ALIAS, () => alias)})`;
   };
 }

@@ -5,7 +5,7 @@ import { COLON, hasPlaceholders } from "../sql/bind";
 /** Text, a quoted name, a comment, a positional parameter, or a placeholder of ours. */
 function tokens(text: string): RegExp {
   return new RegExp(
-    String.raw`${text}|"[^"]*"|\x60[^\x60]*\x60|--[^\n]*|/\*[^]*?\*/|\?|:keepsake_[a-z]_[\w.]*`,
+    String.raw`${text}|"[^"]*"|\x60[^\x60]*\x60|--[^\n]*|/\*[^]*?\*/|\?|\$\d|:keepsake_[a-z]_[\w.]*`,
     "g",
   );
 }
@@ -13,11 +13,15 @@ function tokens(text: string): RegExp {
 const STANDARD = tokens(`'[^']*'`);
 const WITH_BACKSLASHES = tokens(String.raw`'(?:[^'\\]|\\[^])*'`);
 
+/** SQLite takes an object of named parameters in the list. */
+const isNamed = (value: unknown): boolean => (value as object | null)?.constructor === Object;
+
 function withValues(driver: Driver, sql: string, given: readonly unknown[]): [string, unknown[]] {
-  const isNumbered = driver.createParameter("", 0) !== "?";
-  const pending = [...given];
-  const values = isNumbered ? pending.splice(0) : [];
-  const text = sql.replace(driver.escape("") === "``" ? WITH_BACKSLASHES : STANDARD, (token) => {
+  const pattern = driver.escape("") === "``" ? WITH_BACKSLASHES : STANDARD;
+  // Without a place for them, the values are ours, from `getQueryAndParameters`.
+  const pending = sql.match(pattern)?.some((token) => /^[?$]/.test(token)) ? [...given] : given.filter(isNamed);
+  const values = driver.createParameter("", 0) === "?" ? [] : pending.splice(0);
+  const text = sql.replace(pattern, (token) => {
     if (token === "?") values.push(...pending.splice(0, 1));
     if (!token.startsWith(":")) return token;
     // TypeORM 0.3 requires a third argument.

@@ -56,7 +56,8 @@ export function matchable(
   return forms;
 }
 
-function boundOf(column: ColumnMetadata, given: unknown): unknown {
+/** The stored form of one end of a range. */
+export function boundOf(column: ColumnMetadata, given: unknown): unknown {
   const value = spelled(column, given);
   if (!(value instanceof Unfit)) return value;
   if (value.bound === undefined) throw unfitError(column, value);

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { Column, Entity, In, JoinColumn, ManyToOne, MoreThan, Not, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
-import { InvalidValueError, SoftDelete, trash } from "../../lib";
+import { Filter, InvalidValueError, SoftDelete, trash, withFilters } from "../../lib";
 import { heldKeys } from "../../lib/sql/equality";
 import { keyText } from "../../lib/sql/keys";
 import { atomically } from "../../lib/sql/session";
@@ -10,6 +10,8 @@ import { emptyTables, idsOf, markedIds, refusal, storedRows } from "../support/r
 
 @Entity("task")
 @SoftDelete()
+@Filter("among", { sql: (task) => `${task}.name IN (:...names) AND :done = ${task}.done` })
+@Filter("after", { sql: (task) => `${task}.id > :id AND ${task}.done <> :done` })
 class Task {
   @PrimaryColumn("integer") id!: number;
   @Column({ type: Boolean }) done!: boolean;
@@ -66,6 +68,14 @@ describeEachDatabase("a value has one stored form, however it is spelled", (db) 
   it("compares a number with text as text", async () => {
     expect(await found({ name: 0 })).to.eql([2]);
     expect((await ds.manager.update(Task, { name: 0 }, { done: true })).affected).to.equal(1);
+  });
+
+  it("spells the parameters that a filter's SQL compares with a column", async () => {
+    const under = (filters: any) => withFilters(filters, () => found({}));
+    expect(await under({ among: { names: [0], done: "true" } })).to.eql([]);
+    expect(await under({ among: { names: [0, "acme"], done: "true" } })).to.eql([1]);
+    expect(await under({ after: { id: "1.0", done: "true" } })).to.eql([2]);
+    await refusal(InvalidValueError, under({ after: { id: "x", done: true } }));
   });
 
   it("refuses an object in place of a value", async () => {

@@ -14,3 +14,4 @@ export { inSql, isTextColumn, termsOf, whereSql } from "../where";
 export type { ValueRules, WhereRules } from "../where";
 export { changeByCriteria, changeWhere } from "../write/criteria-change";
 export type { Action } from "../write/criteria-change";
+export { boundOf, isSpelled, matchable } from "../stored-forms";

@@ -131,9 +131,10 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       return sql ? `(${sql} AND ${counted})` : counted;
     }
 
-    /** TypeORM pastes the `getSql()` of a subquery into the outer SQL, without its values. */
+    /** Code for stock TypeORM runs this text without values where it gave none, as TypeORM does with a subquery's. */
     override getSql(): string {
-      const sql = this.expressionMap.subQuery ? this.getQuery() : "";
+      const { subQuery, parameters } = this.expressionMap;
+      const sql = subQuery || Object.keys(parameters).length === 0 ? this.getQuery() : "";
       return hasPlaceholders(sql) ? sql : super.getSql();
     }
 

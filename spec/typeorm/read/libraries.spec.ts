@@ -140,6 +140,8 @@ describeEachDatabase("code that was written for stock TypeORM", (db) => {
     await as("acme", async () => {
       const union = `${ids().getQuery()} UNION ${ids().withDeleted().getQuery()}`;
       expect(idsOf(await ds.query(union))).to.eql([1, 2]);
+      expect(idsOf(await ds.query(ids().getSql()))).to.eql([1]);
+      expect(idsOf(await ds.query(ids().getSql(), ids().getQueryAndParameters()[1]))).to.eql([1]);
       const [first, second] = db.name === "postgres" ? ["$1", "$2"] : ["?", "?"];
       const mixed = `SELECT id FROM shelf WHERE id = ${first} UNION ALL ${union} UNION ALL SELECT id FROM shelf WHERE id = ${second} AND ':keepsake_n_1' <> '1'`;
       const rows = await ds.transaction((manager) => manager.queryRunner!.query(mixed, [1, 2]));
