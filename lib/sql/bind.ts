@@ -21,6 +21,7 @@ function encode(given: unknown): string {
   if (Number.isSafeInteger(value) && (value as number) >= 0) return `n_${value as number}`;
   if (value instanceof Stored) return encode(value.value);
   if (typeof value === "string") return `s_${hex(value)}`;
+  if (typeof value === "function") return `l_${hex((value as () => string)())}`;
   if (typeof value === "bigint") return `s_${hex(String(value))}`;
   if (value instanceof Uint8Array) return `b_${Buffer.from(value).toString("hex")}`;
   if (value instanceof Date) return `d_${hex(String(value.getTime()))}`;
@@ -35,6 +36,7 @@ function decode(tag: string, digits: string): unknown {
   if (tag === "b") return bytes;
   const text = bytes.toString();
   if (tag === "s") return text;
+  if (tag === "l" && /^-?\d+\.\d+$/.test(text)) return () => text;
   if (tag === "d") return new Date(Number(text));
   if (tag === "t") return DateTime.fromMillis(Number(text), { zone: "utc" });
   if (tag === "a") return (JSON.parse(text) as string[]).map((item) => decode(item[0]!, item.slice(2)));
@@ -68,7 +70,10 @@ export function hasPlaceholders(sql: string): boolean {
 /** For a view's definition, in which nothing can be bound. */
 export function withLiterals(sql: string, literal: (value: unknown) => string): string {
   return sql
-    .replace(PLACEHOLDER, (_, tag: string, digits: string) => literal(decode(tag, digits)))
+    .replace(PLACEHOLDER, (_, tag: string, digits: string) => {
+      const value = decode(tag, digits);
+      return typeof value === "function" ? (value as () => string)() : literal(value);
+    })
     .replaceAll(COLON, ":");
 }
 

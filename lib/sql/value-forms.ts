@@ -9,8 +9,8 @@ export class Unfit {
     readonly expected: string,
     /** Whether it is certain that no row holds the value. If not, nobody can tell what it means. */
     readonly isAbsent = true,
-    /** A number that lies between the column's values, and so can bound a range. */
-    readonly bound?: number | string,
+    /** The digits of a number that lies between the column's values, if its mapping is true. */
+    readonly digits?: string,
   ) {}
 }
 
@@ -56,7 +56,7 @@ export const integerForm: Form = (value) => {
   if (Number.isSafeInteger(value)) return (value as number) + 0;
   const digits = digitsOf(value);
   if (!digits) return new Unfit("a whole number");
-  if (digits.fraction) return new Unfit("a whole number", true, Number(textOf(digits)));
+  if (digits.fraction) return new Unfit("a whole number", true, textOf(digits));
   return Number.isSafeInteger(Number(digits.whole)) ? Number(digits.whole) : digits.whole;
 };
 
@@ -79,7 +79,10 @@ export function floatForm(dialect: ValueDialect): Form {
 }
 
 export function decimalForm({ scale }: ColumnMetadata, dialect: ValueDialect): Form {
-  if (!dialect.enforcesSizes) return floatForm(dialect);
+  if (!dialect.enforcesSizes) {
+    const float = floatForm(dialect);
+    return (value) => (digitsOf(value)?.fraction === "" ? integerForm(value) : float(value));
+  }
   return (value) => {
     const digits = digitsOf(value);
     if (!digits) return notANumber(value, dialect);

@@ -19,7 +19,9 @@ const isNamed = (value: unknown): boolean => (value as object | null)?.construct
 function withValues(driver: Driver, sql: string, given: readonly unknown[]): [string, unknown[]] {
   const pattern = driver.escape("") === "``" ? WITH_BACKSLASHES : STANDARD;
   // Without a place for them, the values are ours, from `getQueryAndParameters`.
-  const pending = sql.match(pattern)?.some((token) => /^[?$]/.test(token)) ? [...given] : given.filter(isNamed);
+  const pending = sql.match(pattern)?.some((token) => /^[?$]/.test(token))
+    ? [...given]
+    : given.filter(isNamed);
   const values = driver.createParameter("", 0) === "?" ? [] : pending.splice(0);
   const text = sql.replace(pattern, (token) => {
     if (token === "?") values.push(...pending.splice(0, 1));

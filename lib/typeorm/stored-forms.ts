@@ -6,8 +6,9 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { conversions, managedColumns } from "../policy/codec";
 import { policies } from "../policy/policy";
 import { hasForm, spelled, storedOrUnfit, unfitError } from "../sql/stored-form";
+import { Stored } from "../sql/stored-value";
 import { Unfit } from "../sql/value-forms";
-import type { Builder, BuilderClass } from "./builder-state";
+import { mainPolicy, type Builder, type BuilderClass } from "./builder-state";
 import { isDateTimeType } from "./values/plain-dates";
 
 const RANGES = new Set(["lessThan", "lessThanOrEqual", "moreThan", "moreThanOrEqual", "between"]);
@@ -39,6 +40,11 @@ function serialized(column: ColumnMetadata, value: unknown): unknown {
   return column.entityMetadata.connection.driver.preparePersistentValue(value, bare);
 }
 
+/** A number in the SQL itself: PostgreSQL would give a parameter the column's type, and fail. */
+function numeral(digits: string): Stored {
+  return new Stored(() => digits);
+}
+
 /** Of values that have been through the transformer, the stored forms that a row may hold. */
 export function matchable(
   column: ColumnMetadata,
@@ -50,8 +56,8 @@ export function matchable(
     const value = hasForm(column) ? spelled(column, given) : serialized(column, given);
     if (!(value instanceof Unfit)) forms.push(value);
     else if (!value.isAbsent) throw refuse(value);
-    // A column may have more digits than its mapping says.
-    else if (typeof value.bound === "string") forms.push(value.bound);
+    // A table may hold more digits than its mapping says.
+    else if (value.digits) forms.push(numeral(value.digits));
   }
   return forms;
 }
@@ -60,8 +66,8 @@ export function matchable(
 export function boundOf(column: ColumnMetadata, given: unknown): unknown {
   const value = spelled(column, given);
   if (!(value instanceof Unfit)) return value;
-  if (value.bound === undefined) throw unfitError(column, value);
-  return value.bound;
+  if (!value.digits) throw unfitError(column, value);
+  return numeral(value.digits);
 }
 
 function withOperand(operator: FindOperator<unknown>, operand: unknown): unknown {
@@ -69,9 +75,25 @@ function withOperand(operator: FindOperator<unknown>, operand: unknown): unknown
   return Object.assign(copy, operator, { _value: operand });
 }
 
+/** A copy of find conditions, as far as they hold operators. TypeORM applies a transformer to an operator in place. */
+export function withOwnOperators(value: unknown): unknown {
+  if (InstanceChecker.isFindOperator(value)) {
+    const operand: unknown = Reflect.get(value, "_value");
+    return withOperand(
+      value,
+      Array.isArray(operand) ? operand.map(withOwnOperators) : withOwnOperators(operand),
+    );
+  }
+  if ((value as object | null | undefined)?.constructor !== Object) return value;
+  return Object.fromEntries(
+    Object.entries(value as object).map(([key, item]) => [key, withOwnOperators(item)]),
+  );
+}
+
 export interface ComparingBuilder extends Builder {
   /** Those that find options are about to make. */
   readonly joins?: readonly { readonly alias: string; readonly relationMetadata: RelationMetadata }[];
+  getPredicates(where: unknown): unknown;
   getWherePredicateCondition(path: string, value: unknown): unknown;
 }
 
@@ -97,6 +119,10 @@ function columnAt({ expressionMap: map, joins }: ComparingBuilder, path: string)
 /** Find options and the object conditions of all builders pass each value through this one method. */
 export function comparingBuilder(Below: BuilderClass<ComparingBuilder>): BuilderClass<ComparingBuilder> {
   return class extends Below {
+    override getPredicates(where: unknown): unknown {
+      return super.getPredicates(mainPolicy(this) ? withOwnOperators(where) : where);
+    }
+
     override getWherePredicateCondition(path: string, value: unknown): unknown {
       const column = columnAt(this, path);
       if (!column || managedColumns.has(column)) return super.getWherePredicateCondition(path, value);
@@ -115,7 +141,8 @@ export function comparingBuilder(Below: BuilderClass<ComparingBuilder>): Builder
       if (!isList && type !== "equal" && type !== "not") return super.getWherePredicateCondition(path, value);
 
       const given = isList ? (operand as unknown[]) : [operand];
-      const forms = matchable(column, given);
+      // The list of `Any` is one parameter, which has no place for a numeral.
+      const forms = matchable(column, given).filter((form) => type !== "any" || !(form instanceof Stored));
       // As a comparison with a value that no row holds, this is unknown for a null.
       if (forms.length === 0 && given.length > 0)
         return type === "not" ? `${path} = ${path}` : `(${path} IS NULL AND NULL)`;

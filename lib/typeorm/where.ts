@@ -11,12 +11,12 @@ import { bind, bindAll } from "../sql/bind";
 import { stored } from "../sql/keys";
 import { columnSql, subjectOf } from "../sql/names";
 import { transformed } from "../sql/stored-form";
-import { isAbsent } from "../sql/stored-value";
+import { isAbsent, Stored } from "../sql/stored-value";
 import { integerForm } from "../sql/value-forms";
 import type { Builder } from "./builder-state";
 import { withBoundValues } from "./placeholders";
 import { countSql, existsSql, isCount, mayMeetNulls, relatedRows } from "./related-rows";
-import { isSpelled, matchable } from "./stored-forms";
+import { isSpelled, matchable, withOwnOperators } from "./stored-forms";
 
 export interface ValueRules {
   refuse(subject: Subject, cause: string, fix: string): Error;
@@ -177,8 +177,11 @@ export function inSql(
 }
 
 function isObject(value: unknown): boolean {
+  if (typeof value === "function") return true;
   return (
-    typeof value === "object" && value !== null && !(value instanceof Date || value instanceof Uint8Array)
+    typeof value === "object" &&
+    value !== null &&
+    !(value instanceof Date || value instanceof Uint8Array || value instanceof Stored)
   );
 }
 
@@ -194,8 +197,7 @@ function builderSql(
   const like = (column.isVirtual && column.referencedColumn) || column;
   const owner = like === column ? entity : like.entityMetadata;
   const builder = owner.connection.createQueryBuilder(owner.target, SCRATCH) as unknown as WhereBuilder;
-  // TypeORM applies a transformer to the operator itself.
-  const copy = InstanceChecker.isFindOperator(value) ? copyOperator(value) : value;
+  const copy = InstanceChecker.isFindOperator(value) ? withOwnOperators(value) : value;
   const where = like.propertyPath.split(".").reduceRight((inner, key) => ({ [key]: inner }), copy);
   const sql = builder.replacePropertyNamesForTheWholeQuery(builder.buildWhere(where, owner, SCRATCH));
   const parameters = builder.getParameters();
@@ -207,13 +209,6 @@ function builderSql(
     .replaceAll(columnSql(like, builder.escape(SCRATCH)), own)
     .replaceAll(`${SCRATCH}.${like.propertyPath}`, own)
     .replaceAll(builder.escape(SCRATCH), () => alias);
-}
-
-function copyOperator(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(copyOperator);
-  if (!InstanceChecker.isFindOperator(value)) return value;
-  const copy = Object.create(Object.getPrototypeOf(value) as object) as object;
-  return Object.assign(copy, value, { _value: copyOperator(Reflect.get(value, "_value")) });
 }
 
 function relationSql(relation: RelationMetadata, where: unknown, outer: string, rules: WhereRules): string {

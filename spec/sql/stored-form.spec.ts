@@ -16,6 +16,8 @@ class Task {
   @PrimaryColumn("integer") id!: number;
   @Column({ type: Boolean }) done!: boolean;
   @Column("varchar", { length: 20 }) name!: string;
+  @Column("integer", { nullable: true, transformer: { to: (n) => n && n * 100, from: (n) => n && n / 100 } })
+  price!: number;
   @Column("integer", { nullable: true }) parentId!: number | null;
   @ManyToOne(() => Task, { nullable: true }) @JoinColumn({ name: "parentId" }) parent!: Task | null;
 }
@@ -59,8 +61,11 @@ describeEachDatabase("a value has one stored form, however it is spelled", (db) 
   });
 
   it("matches no row with what is not a whole number, and bounds no range with it", async () => {
-    for (const id of ["1abc", "1.1", 1.1, "", In(["x"])]) expect(await found({ id })).to.eql([]);
+    for (const id of ["1abc", "1.1", 1.1, "1.00000000001", "", In(["x"])])
+      expect(await found({ id })).to.eql([]);
     for (const id of [" 1 ", "01", "1.0", "0.1e1", In(["x", "1"])]) expect(await found({ id })).to.eql([1]);
+    expect(await found({ id: MoreThan(1.5) })).to.eql([2]);
+    expect((await ds.manager.delete(Task, [1.5, "1.5"] as any)).affected).to.equal(0);
     expect(await found({ id: Not("1abc") })).to.eql([1, 2]);
     await refusal(InvalidValueError, found({ id: MoreThan("1abc") }));
   });
@@ -76,6 +81,16 @@ describeEachDatabase("a value has one stored form, however it is spelled", (db) 
     expect(await under({ among: { names: [0, "acme"], done: "true" } })).to.eql([1]);
     expect(await under({ after: { id: "1.0", done: "true" } })).to.eql([2]);
     await refusal(InvalidValueError, under({ after: { id: "x", done: true } }));
+  });
+
+  it("leaves the caller's operator as it is, so that a find and a delete can share it", async () => {
+    const where = { price: In([1]) };
+    await ds.manager.update(Task, 1, { price: 1 });
+    await ds.manager.update(Task, 2, { price: 100 });
+    expect(await found(where)).to.eql([1]);
+    await ds.manager.update(Task, where, { name: "cheap" });
+    await ds.manager.delete(Task, where);
+    expect([await markedIds(ds, "task"), await found({ name: "cheap" })]).to.eql([[1], []]);
   });
 
   it("refuses an object in place of a value", async () => {

@@ -74,7 +74,6 @@ const COLUMNS: Record<string, { held: unknown[]; others: unknown[] }> = {
   due: { held: ["2024-06-01", "2024-06-02"], others: [DateTime.utc(2024, 6, 1), "June"] },
 };
 
-/** A new condition at each call, since TypeORM changes an operator in place. */
 type Make = () => any;
 
 function conditionOn(values: unknown[], isText = false): fc.Arbitrary<Make> {
@@ -147,7 +146,7 @@ const listOf = (where: fc.Arbitrary<Make>) =>
     .map((makes) => () => (makes.length === 1 ? makes[0]!() : makes.map((make) => make())));
 
 describeEachDatabase("random criteria reach the rows that find lists, or all calls refuse them", (db) => {
-  let filtered: Make = () => ({ id: 1 });
+  let filtered: any = { id: 1 };
   const nullable = () => ({ nullable: true });
 
   class Size {
@@ -172,7 +171,7 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
 
   @Entity("item")
   @SoftDelete()
-  @Filter("random", { where: () => filtered() })
+  @Filter("random", { where: () => filtered })
   class Item {
     @PrimaryColumn("integer") id!: number;
     @Column("integer", { default: 0 }) touched!: number;
@@ -270,7 +269,8 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
     }
   }
 
-  async function agree(where: Make, asFilter: boolean) {
+  /** Every call gets the same object, which none may change. */
+  async function agree(where: any, asFilter: boolean) {
     const after = (write: (manager: EntityManager) => Promise<unknown>, among: number[], condition: string) =>
       outcome(async (manager) => {
         await write(manager);
@@ -281,25 +281,23 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
         return among.filter((id) => !idsOf(rows).includes(id));
       });
     const find = (withDeleted: boolean) =>
-      outcome(async (manager) => idsOf(await manager.find(Item, { where: where(), withDeleted })));
+      outcome(async (manager) => idsOf(await manager.find(Item, { where, withDeleted })));
     const [live, all] = [await find(false), await find(true)];
     const deleted = all === "refused" ? all : all.filter((id) => DELETED.includes(id));
     const [isLive, isUntouched] = [`"deletedAt" IS NULL`, `"touched" = 0`];
 
     const actual = {
-      update: await after((manager) => manager.update(Item, where(), { touched: 1 }), LIVE, isUntouched),
-      delete: await after((manager) => manager.delete(Item, where()), LIVE, isLive),
+      update: await after((manager) => manager.update(Item, where, { touched: 1 }), LIVE, isUntouched),
+      delete: await after((manager) => manager.delete(Item, where), LIVE, isLive),
       builder: await after(
-        (manager) => manager.createQueryBuilder().delete().from(Item).where(where()).execute(),
+        (manager) => manager.createQueryBuilder().delete().from(Item).where(where).execute(),
         LIVE,
         isLive,
       ),
-      restore: await after((manager) => manager.restore(Item, where()), DELETED, `NOT (${isLive})`),
-      preview: await outcome(
-        async (manager) => (await trash(manager).preview(Item, where())).counts.Item ?? 0,
-      ),
+      restore: await after((manager) => manager.restore(Item, where), DELETED, `NOT (${isLive})`),
+      preview: await outcome(async (manager) => (await trash(manager).preview(Item, where)).counts.Item ?? 0),
       hardDelete: await after(
-        (manager) => trash(manager).hardDelete(Item, where()),
+        (manager) => trash(manager).hardDelete(Item, where),
         [...LIVE, ...DELETED],
         "1 = 1",
       ),
@@ -329,7 +327,7 @@ describeEachDatabase("random criteria reach the rows that find lists, or all cal
         Object.assign(make, { [fc.toStringMethod]: () => inspect(make(), { depth: 9 }) }),
       );
       await fc.assert(
-        fc.asyncProperty(shown, (where) => agree(where, criteria === columns)),
+        fc.asyncProperty(shown, (make) => agree(make(), criteria === columns)),
         { numRuns: RUNS, seed: SEED, includeErrorInReport: true },
       );
     });

@@ -2,6 +2,7 @@
 import { And, Equal, InstanceChecker } from "typeorm";
 import type { EntityMetadata, ObjectLiteral } from "typeorm";
 import { isCount } from "../related-rows";
+import { withOwnOperators } from "../stored-forms";
 import { isUnmarked, keyIfEntity } from "../where";
 
 export interface FindWhere {
@@ -22,6 +23,8 @@ export function findWhere(entity: EntityMetadata, where: unknown, embedded: stri
     const value: unknown = given[key];
     const path = embedded ? `${embedded}.${key}` : key;
     if (value === null && isUnmarked(entity, given, path)) delete (copy ??= { ...given })[key];
+    if (InstanceChecker.isFindOperator(value) && entity.findColumnWithPropertyPathStrict(path)?.transformer)
+      (copy ??= { ...given })[key] = withOwnOperators(value);
     const relation =
       value === null || value === undefined ? undefined : entity.findRelationWithPropertyPath(path);
     if (!relation || entity.findColumnWithPropertyPathStrict(path)) continue;

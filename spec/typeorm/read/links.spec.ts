@@ -30,7 +30,11 @@ describeEachDatabase("the link to a hidden row", (db) => {
 
   it("costs no subquery where only entities are loaded", async () => {
     const statements = await statementsOf(ds, async () => {
-      const page = await ds.manager.find(Story, { relations: { topics: true }, order: { id: "ASC" }, take: 2 });
+      const page = await ds.manager.find(Story, {
+        relations: { topics: true },
+        order: { id: "ASC" },
+        take: 2,
+      });
       expect(page.map(({ topics }) => idsOf(topics))).to.eql([[2], []]);
     });
     expect(statements.map((sql) => sql.includes("EXISTS"))).to.eql([false, false]);
