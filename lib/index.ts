@@ -12,7 +12,6 @@ export {
   TimeZoneError,
 } from "./errors";
 export * from "./time/public";
-export type { RewriteOptions, RewriteProgress, Rewritten } from "./time/rewrite/options";
 export { reanchorTimes } from "./time/rewrite/reanchor-times";
 export { shiftTimes } from "./time/rewrite/shift-times";
 export type { ShiftOptions } from "./time/rewrite/shift-times";

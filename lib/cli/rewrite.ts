@@ -22,7 +22,7 @@ type Place = readonly [string, string];
 
 interface Wording {
   readonly verb: readonly [string, string];
-  question(rows: string): string;
+  readonly question: (rows: string) => string;
 }
 
 export function shift(

@@ -2,7 +2,7 @@ import type { DateTime, Zone } from "luxon";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../dialect";
 import type { Query } from "../dialect/contracts/purge";
-import { pages } from "../soft-delete/purge/rows";
+import { pages } from "../soft-delete/purge/pages";
 import { columnSql, subjectOf, tableSql } from "../sql/names";
 import { describeTimeColumn } from "../time";
 import { DAY } from "../time/clock/calendar";

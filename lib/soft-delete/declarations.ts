@@ -32,6 +32,7 @@ export interface SoftDeleteOptions {
   readonly deletionId?: boolean;
 }
 
+/** The values of `SoftDeleteAction`. */
 export const ACTIONS = ["CASCADE", "RESTRICT", "KEEP", "DELETE"] as const;
 
 /** What happens to the rows that hold a foreign key when the row that it points to is deleted. */

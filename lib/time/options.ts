@@ -2,6 +2,7 @@ import type { DateTime, Duration, Zone } from "luxon";
 import type { ColumnOptions } from "typeorm";
 import type { Converter } from "../convert/converter";
 
+/** The values of `TimeZoneStorage`. */
 export const STORAGES = ["NORMALIZE_UTC", "NORMALIZE", "COLUMN", "NATIVE", "AUTO", "DEFAULT"] as const;
 
 /**
@@ -43,6 +44,7 @@ export interface DateColumnOptions extends TimeColumnOptions {
   zeroDate?: "throw" | "null";
 }
 
+/** The options of every column that holds an instant. */
 interface MomentOptions extends DateColumnOptions {
   /** `"timestamp"` is MySQL's TIMESTAMP, which ends in 2038, and PostgreSQL's type without time zone. */
   type?: "datetime" | "timestamp" | "timestamptz";
@@ -64,6 +66,7 @@ export interface ExistingFormOptions {
 /** The options of `@InstantColumn`. */
 export interface InstantColumnOptions extends MomentOptions, ExistingFormOptions {}
 
+/** How an offset or a zone is stored. */
 interface StorageOptions {
   /** By default the DataSource's `timeZoneStorage`. */
   storage?: TimeZoneStorage;

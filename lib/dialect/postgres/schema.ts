@@ -74,8 +74,9 @@ export const schema: SchemaDialect = {
   change(change) {
     const { table, name, from, to } = change;
     const [before, after] = [from.column, to.column];
+    const castsDefault = [from, to].every(({ holds }) => !["integer", "text", "other"].includes(holds));
     const clauses = [
-      before.default !== undefined && "DROP DEFAULT",
+      before.default !== undefined && (after.default === undefined || !castsDefault) && "DROP DEFAULT",
       after.isNullable && !before.isNullable && "DROP NOT NULL",
       `TYPE ${change.typeOf(after)} USING ${valueOf(change)}`,
       before.isNullable && !after.isNullable && "SET NOT NULL",

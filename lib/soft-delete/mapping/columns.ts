@@ -124,7 +124,7 @@ function mappedColumns(
 /** `values: { live: 0 }` gives the sentinel as it is stored. From here on it is a time like any other. */
 function withEpochSentinel(options: SoftDeleteOptions, epoch: SoftDeleteOptions["epoch"]): SoftDeleteOptions {
   const live = options.values?.live;
-  if (!epoch || typeof live === "object" || !/^-?\d+$/.test(String(live as number))) return options;
+  if (!epoch || typeof live === "object" || !/^-?\d+$/.test(`${live as number}`)) return options;
   return { ...options, values: { live: new Date(Number(live) * (EPOCH_UNITS[epoch] ?? 1)) } };
 }
 

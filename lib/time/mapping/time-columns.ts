@@ -124,7 +124,7 @@ export class TimeColumns {
       site,
       layout,
       defaults: defaultsOf(declared, given, layout, site, reject),
-      statesPrecision: given.precision !== undefined,
+      statesPrecision: typeof given.precision === "number",
       defaultsAt: (precision) => this.planOf(declared, { ...given, precision }).defaults,
     };
   }

@@ -32,6 +32,7 @@ export interface Rewritten {
   readonly rows: number;
 }
 
+/** A property of the entity, or a path into an embedded. */
 export type PropertyPath<Entity> = Extract<keyof Entity, string> | `${string}.${string}`;
 
 export const OPTION_TYPES: OptionTypes = {

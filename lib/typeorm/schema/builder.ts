@@ -4,6 +4,8 @@ import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { dialectOf } from "../../dialect";
 import { isMoment } from "../../dialect/contracts/schema";
 import { MappingError } from "../../errors";
+import { columnSql } from "../../sql/names";
+import { isAbsent } from "../../sql/stored-value";
 import { requireInternals } from "../internals";
 import { compare, fitted, hasCompared, originals, plannings, type Compared } from "./comparison";
 import { convert } from "./conversion";
@@ -84,12 +86,28 @@ function extend(builder: SchemaBuilder, dataSource: DataSource): void {
     const converted = planned.filter(({ plan: { conversion } }) => conversion);
     for (const { table, column } of converted)
       await builder.dropColumnReferencedForeignKeys(builder.getTablePath(table!), column.databaseName);
+    for (const compared of converted) await dropLiveKeys(builder, compared);
     // Subclasses that share a table may map one column twice.
     const byColumn = new Map(
       converted.map((each) => [`${each.table!.name}.${each.column.databaseName}`, each]),
     );
     for (const compared of byColumn.values()) await convert(builder.queryRunner, compared);
   };
+}
+
+/** A generated column would compare the marker's new values with the old sentinel. TypeORM adds it again, and its keys. */
+async function dropLiveKeys(builder: SchemaBuilder, { column, table, plan }: Compared): Promise<void> {
+  const { from, to } = plan.conversion!;
+  if ([from, to].every(({ live }) => isAbsent(live))) return;
+  for (const { asExpression, databaseName } of column.entityMetadata.columns) {
+    const generated = asExpression?.includes(columnSql(column)) && table!.findColumnByName(databaseName);
+    if (!generated) continue;
+    for (const index of table!.findColumnIndices(generated)) {
+      await builder.dropColumnReferencedForeignKeys(builder.getTablePath(table!), index.columnNames[0]!);
+      await builder.queryRunner.dropIndex(table!, index);
+    }
+    await builder.queryRunner.dropColumn(table!, databaseName);
+  }
 }
 
 /** TypeORM takes any one column that goes, and any one that comes, for a renaming. */

@@ -1,6 +1,10 @@
 import { expect } from "chai";
 import { DateTime } from "luxon";
 import {
+  ChildEntity,
+  Entity,
+  PrimaryColumn,
+  TableInheritance,
   Column,
   CreateDateColumn,
   DeleteDateColumn,
@@ -19,11 +23,13 @@ import {
   LocalTimeColumn,
   MappingError,
   OffsetTimeColumn,
+  shiftTimes,
   SoftDelete,
+  UniqueLive,
   ZoneColumn,
   ZonedDateTimeColumn,
 } from "../../../lib";
-import { describeEachDatabase, raw } from "../../support/databases";
+import { describeEachDatabase, raw, rejection } from "../../support/databases";
 import { expectNoDrift, idsOf, refusal } from "../../support/rows";
 import { stored } from "../support";
 import { entity, generate, instants, migrate, SHARED, versionsOn } from "./support";
@@ -179,7 +185,8 @@ describeEachDatabase(
 
     it("keeps live rows live when a marker changes between NULL, a sentinel and Unix time", async () => {
       const open = await versionsOn(db);
-      const old = await open([entity("visit", { deletedAt: DeleteDateColumn() })], "UTC", synchronize);
+      const name = Column("varchar", { default: "same" });
+      const old = await open([entity("visit", { name, deletedAt: DeleteDateColumn() })], "UTC", synchronize);
       const deletedAt = new Date("2024-06-01T10:00:00Z");
       await old.manager.insert("visit", [{ id: 1 }, { id: 2, deletedAt }]);
 
@@ -191,9 +198,10 @@ describeEachDatabase(
         { zone: "-05:00", values: { live: "1970-01-01 00:00:00" } },
         {},
       ] as const) {
-        const ds = await open([entity("visit", {}, SoftDelete(options))], "UTC");
+        const ds = await open([entity("visit", { name }, SoftDelete(options), UniqueLive(["name"]))], "UTC");
         migrations.unshift(await migrate(ds));
         expect(idsOf(await ds.manager.find("visit")), JSON.stringify(options)).to.deep.equal([1]);
+        await rejection(ds.manager.insert("visit", { id: 3 }));
         expect((await instants(ds, "visit", "deletedAt"))[1]).to.equal(deletedAt.toISOString());
       }
       for (const migration of migrations) await migration.down();
@@ -339,6 +347,55 @@ describeEachDatabase(
       await migration.down();
       await expectNoDrift(first);
       expect(await instants(first, "visit")).to.deep.equal(TIMES.slice(0, 4));
+    });
+
+    it("changes and shifts the columns of subclasses and embeddeds, in a schema, on a pool of one", async () => {
+      const open = await versionsOn(db);
+      const time = new Date("2024-06-01T10:00:00Z");
+      const schema = db.name === "postgres" ? "app" : undefined;
+      const model = (created: any, instant: any) => {
+        class Audit {
+          @created() made!: any;
+        }
+        @Entity({ name: "visit", schema })
+        @TableInheritance({ column: { type: "varchar", name: "kind" } })
+        class Visit {
+          @PrimaryColumn("int") id!: number;
+          @Column(() => Audit) audit!: Audit;
+        }
+        @ChildEntity()
+        class Tour extends Visit {
+          @instant() at!: any;
+        }
+        @ChildEntity()
+        class Call extends Visit {
+          @instant() at!: any;
+        }
+        return [Visit, Tour, Call];
+      };
+      if (schema) await (await open([], false)).query("CREATE SCHEMA app");
+      const old = await open(
+        model(CreateDateColumn, () =>
+          Column({ type: db.isSqlite ? "datetime" : "timestamp", nullable: true }),
+        ),
+        "+09:00",
+        synchronize,
+      );
+      await old.manager.insert("Tour", { id: 1, at: time, audit: { made: time } });
+      await old.manager.insert("Call", { id: 2, at: time, audit: { made: time } });
+      const ds = await open(
+        model(CreationTimestamp, () => InstantColumn({ nullable: true })),
+        "+09:00",
+        { poolSize: 1, synchronize: true },
+      );
+      expect((await generate(ds)).sql).to.deep.equal([]);
+      const read = async () =>
+        (await ds.manager.find<any>("Visit")).flatMap((row) => [+row.at, +row.audit.made]);
+      expect(await read()).to.deep.equal([+time, +time, +time, +time]);
+      const from = db.isSqlite ? "+01:00" : "+10:00";
+      await shiftTimes<any>(ds, "Call", "at", { from });
+      await shiftTimes<any>(ds, "Visit", "audit.made", { from });
+      expect(await read()).to.deep.equal(Array(4).fill(+time - 3600e3));
     });
 
     it("converts a creation time of TypeORM's under a pin with clock changes", async function () {

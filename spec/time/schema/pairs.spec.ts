@@ -42,12 +42,12 @@ const OURS: Record<string, (table: string) => unknown> = {
   marker: (table) => entity(table, {}, SoftDelete({ property: "at" })),
 };
 
-/** All pairs take minutes on MySQL, so the quick run takes a diagonal band of the table. */
+/** All pairs are slow on MySQL and MariaDB, so there the quick run takes `@InstantColumn`, and diagonals of the rest. */
 const takes = (db: TestDatabase, row: number, column: number) =>
   Boolean(process.env.KEEPSAKE_RUNS) ||
   !db.isMysqlFamily ||
-  (row + column + db.name.length) % 3 === 0 ||
-  (row + column) % 5 === 0;
+  column === 0 ||
+  (row + column + db.name.length) % 5 === 0;
 
 describeEachDatabase(
   "Changing a stock time column to one of ours",
