@@ -14,9 +14,12 @@ import { declareNote, type Declaration } from "../typeorm";
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type
 export interface Filters {}
 
+/** The name of a filter: a key of `Filters`, or any text while that declares none. */
 export type FilterName = [keyof Filters] extends [never] ? string : keyof Filters;
+/** The parameters that `Filters` declares for a filter. */
 export type FilterParameters<Name> = Name extends keyof Filters ? Filters[Name] : ObjectLiteral;
 
+/** TypeORM's find conditions. A row has to meet one of a list. */
 type Where<Entity> = FindOptionsWhere<Entity> | FindOptionsWhere<Entity>[];
 
 /** The rows to keep: TypeORM's find conditions, or SQL on `alias` with `:name` parameters. */
@@ -24,6 +27,7 @@ export type Condition<Parameters = ObjectLiteral, Entity = ObjectLiteral> =
   | { readonly where: Where<Entity> | ((parameters: Parameters) => Where<Entity>); readonly sql?: never }
   | { readonly sql: (alias: string) => string; readonly where?: never };
 
+/** The condition of a filter, when it is on, and what it asks of writes. */
 export type FilterOptions<Parameters = ObjectLiteral, Entity = ObjectLiteral> = Condition<
   Parameters,
   Entity

@@ -7,7 +7,7 @@ import type { Insertion, Step, Update, WriteGuard } from "../policy/policy";
 import type { Scope } from "../policy/scope";
 import { sameValue } from "../sql/equality";
 import { distinctKeys, exactSql, isWhole, keyOf, keyText, type Condition, type Key } from "../sql/keys";
-import { ownName } from "../sql/names";
+import { columnSql, ownName } from "../sql/names";
 import { keySelection, lockKeys, selectValues, type Selection } from "../sql/selection";
 import type { Session } from "../sql/session";
 import { withCurrentReads } from "../sql/current-reads";
@@ -121,7 +121,9 @@ class RowCheck {
       }
       // A row may come to meet the criteria once these are locked.
       const rows = keySelection(entity, keys);
-      if (rows.conditions.length <= 1) write.narrow(rows.conditions[0] ?? "1 = 0");
+      // Not `1 = 0`, for which MySQL drops a subquery and then refuses the statement.
+      const id = columnSql(entity.primaryColumns[0]!, ownName(entity));
+      if (rows.conditions.length <= 1) write.narrow(rows.conditions[0] ?? `${id} <> ${id}`);
       const affected = await send();
       if (affected > keys.length) throw this.unverifiable();
       this.checkLater(session, rows, 0);

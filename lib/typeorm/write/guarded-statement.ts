@@ -4,7 +4,7 @@ import { UNHIDDEN, type Scope } from "../../policy/scope";
 import type { RuleChoice } from "../../policy/visibility";
 import { writableSql } from "../../policy/writable";
 import { allOf, ownName } from "../../sql/names";
-import type { Selection } from "../../sql/selection";
+import { inOwnStatement, type Selection } from "../../sql/selection";
 import { atomically, type Session, type Transaction } from "../../sql/session";
 import { mainEntity, runnerWithState, scopeOf, stateOf, type Builder } from "../builder-state";
 import { touchableLinkSql } from "./links";
@@ -35,7 +35,13 @@ export function touchableSql(builder: Builder, scope: Scope, only?: RuleChoice):
 }
 
 /** Keeps our condition from TypeORM, which would rewrite any bare word in it that is a property's name. */
-export function withCondition(builder: Builder, condition: string | undefined, render: () => string): string {
+export function withCondition(
+  builder: Builder,
+  rows: string | undefined,
+  render: () => string,
+  gate?: string,
+): string {
+  const condition = allOf([rows && inOwnStatement(mainEntity(builder)!, rows), gate]);
   if (!condition) return render();
   const token = "keepsake__condition__";
   const map = builder.expressionMap;

@@ -24,11 +24,13 @@ export interface KeyCheck extends KeyDemand {
   readonly holder: EntityMetadata;
   /** The values that the key gets, if the statement can check them itself. A part that it keeps is `Computed`. */
   readonly gated: readonly Key[] | undefined;
+  /** Whether the statement inserts one row, so that its count tells whether the gate let it through. */
+  readonly insertsOne?: boolean;
   /** The values that the key gets, in the rows that hold it. */
   values(session: Session): Promise<Key[]>;
   /** Asked of a value whose target is deleted. A deleted row may point to a deleted one. */
   isOfLiveRow(session: Session, value: Key): Promise<boolean>;
-  /** Whether the operation may yet insert the target, or the rows that bring it inside the filter. */
+  /** Whether the operation inserts the target itself, and so may yet bring it inside the filter. */
   mayFollow(value: Key): boolean;
   /** Told of the values whose targets were found fit. */
   passed?(values: readonly Key[]): void;
@@ -111,6 +113,7 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
         inside,
         holder: entity,
         gated: suitsGate(key) && !write.isUpsert && !write.ignoresConflicts ? gated : undefined,
+        insertsOne: rows.length === 1,
         passed: (values) => run?.pass(key, values),
         values: (session) => valuesIn(session, checked),
         async isOfLiveRow(session, value) {
@@ -122,7 +125,7 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
         mayFollow(value) {
           const own = (): Key[] => (isOwnTable && write.known(key.referenced)) || [];
           inserted ??= new Set([...own(), ...(run?.inserted(key) ?? [])].map(keyText));
-          return inserted.has(keyText(value)) || (saving !== undefined && !key.isEnforced);
+          return inserted.has(keyText(value));
         },
       },
     ];
@@ -158,7 +161,7 @@ export function updateChecks(
           write.narrow(unless(isLive));
           return false;
         },
-        mayFollow: () => write.isSaving && !key.isEnforced,
+        mayFollow: () => false,
       },
     ];
   });

@@ -73,7 +73,8 @@ function gateOf(session: Session, checks: readonly KeyCheck[]): Gate | undefined
     if (readsRow) return undefined;
     sql = `(SELECT passes FROM (SELECT ${flag(sql)} AS passes) keepsake_gate) = 1`;
   }
-  const fails = !(dialect.failureEndsTransaction && runner.isTransactionActive);
+  // For one row PostgreSQL also plans the form that cannot fail sooner.
+  const fails = !(dialect.failureEndsTransaction && (runner.isTransactionActive || first.insertsOne));
   const { columns, referenced, target } = first.key;
   return {
     sql: fails ? dialect.failUnless(sql) : sql,

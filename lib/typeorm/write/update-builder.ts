@@ -10,8 +10,8 @@ export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<
   return class extends Below {
     override getQuery(): string {
       if (!mainPolicy(this)) return super.getQuery();
-      const { condition } = sending.get(this) ?? { condition: touchableSql(this, writeScope(this)) };
-      return withCondition(this, condition, () => super.getQuery());
+      const { condition, gate } = sending.get(this) ?? { condition: touchableSql(this, writeScope(this)) };
+      return withCondition(this, condition, () => super.getQuery(), gate);
     }
 
     override execute(): Promise<UpdateResult> {

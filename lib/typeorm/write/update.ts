@@ -30,7 +30,10 @@ export interface UpdateBuilder extends WriteBuilder<UpdateResult>, Criteria {
 }
 
 /** What a builder adds to the WHERE of the statement that it is sending. */
-export const sending = new WeakMap<object, { readonly condition: string | undefined }>();
+export const sending = new WeakMap<
+  object,
+  { readonly condition: string | undefined; readonly gate?: string }
+>();
 
 export function unseenColumns(builder: UpdateBuilder): ColumnMetadata[] {
   const relations = unseenRelations(mainEntity(builder)!, builder.expressionMap.valuesSet as ObjectLiteral);
@@ -81,7 +84,7 @@ export class PendingUpdate implements Update, Statement<UpdateResult> {
     if (gate?.readsRow && !gate.fails && !this.isSaving) throw new HeldBack();
     const { builder } = this;
     const { valuesSet } = builder.expressionMap;
-    sending.set(builder, { condition: allOf([this.condition(), gate?.sql]) });
+    sending.set(builder, { condition: this.condition(), gate: gate?.sql });
     if (this.omitted) builder.expressionMap.valuesSet = this.values;
     try {
       this.sent = await sendQuietly(builder, runner, this.execute);
