@@ -1,17 +1,20 @@
 import type { Zone } from "luxon";
 import type { ObjectLiteral, SelectQueryBuilder } from "typeorm";
-import { START_FORMATS, type CalendarUnit } from "../dialect/contracts/time";
+import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { START_FORMATS, type CalendarUnit, type Keeps, type TimeDialect } from "../dialect/contracts/time";
 import { InvalidValueError } from "../errors";
-import { managedColumns } from "../policy/codec";
 import { columnSql, subjectOf } from "../sql/names";
 import { propertyIn } from "../typeorm";
 import { refusal, shown, type Refuse } from "./clock/parse";
-import { InstantCodec } from "./codecs/instant";
 import { toZone } from "./codecs/zone";
 import { sessionOf } from "./install";
 import { describeTimeColumn } from "./mapping/description";
 import { columnTarget } from "./query/targets";
 import { offsetSql } from "./query/zone-sql";
+
+function keepsOf({ type }: ColumnMetadata, { dateTimeTypes }: TimeDialect): Keeps {
+  return dateTimeTypes[type === "timestamp with time zone" ? "timestamptz" : String(type)]?.keeps ?? "wall";
+}
 
 /**
  * SQL for select, group and order: the local start of the hour, day, week (from Monday), month or year of a time, as
@@ -53,13 +56,7 @@ export function startOf<Entity extends ObjectLiteral>(
     return sql.startOf(sql.plus(value, "0"), unit);
   }
 
-  const codec = managedColumns.get(column)?.codec;
-  const keepsInstant =
-    codec instanceof InstantCodec
-      ? codec.layout.sendsOffset || codec.layout.range
-      : Object.entries(session.dialect.dateTimeTypes).some(
-          ([name, { keeps }]) => keeps !== "wall" && column.type === name,
-        ) || column.type === "timestamp with time zone";
+  const keepsInstant = keepsOf(column, session.dialect) !== "wall";
   let seconds: string;
   if (frame.perSecond)
     seconds = frame.perSecond === 1 ? value : sql.toEpoch(sql.fromEpoch(value, frame.perSecond), 1);

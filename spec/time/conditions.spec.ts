@@ -1,5 +1,6 @@
 import { expect } from "chai";
 import dayjs from "dayjs";
+import fc from "fast-check";
 import { DateTime } from "luxon";
 import moment from "moment";
 import { Temporal } from "temporal-polyfill";
@@ -17,7 +18,7 @@ import {
 } from "../../lib";
 import { describeEachDatabase, statementsOf } from "../support/databases";
 import { emptyTables, idsOf, markedIds } from "../support/rows";
-import { at, expectRefusal, stored } from "./support";
+import { at, expectRefusal, runs, stored } from "./support";
 
 @Entity("event")
 @SoftDelete()
@@ -30,6 +31,7 @@ class Event {
   @InstantColumn({ zone: "Europe/Paris" }) paris: DateTime;
   @InstantColumn({ epoch: "seconds" }) seconds: DateTime;
   @Column({ type: Date }) plain: Date;
+  @Column("date", { default: "2024-06-01" }) plainDay: string;
   @LocalDateColumn() day: string;
   @LocalDateTimeColumn() wall: string;
 }
@@ -162,6 +164,7 @@ describeEachDatabase("times in hand-written conditions", (db) => {
           ]
         : [
             "e.at = CAST(:t AS DATETIME)",
+            "e.at = CONVERT(:t, DATETIME)",
             "TIMESTAMPDIFF(MINUTE, e.at, :t) = 0",
             "e.at + INTERVAL 1 DAY = DATE_ADD(:t, INTERVAL 24 HOUR)",
             "e.seconds = :t + INTERVAL 0 DAY",
@@ -236,6 +239,7 @@ describeEachDatabase("times in hand-written conditions", (db) => {
   it("takes the day of a Date for a local date, and its wall time for a local time", async () => {
     const [from, to] = [TIMES[1]!.toJSDate(), TIMES[2]!.toJSDate()];
     expect(await found("e.day BETWEEN :from AND :to", { from, to })).to.deep.equal([1, 2, 3]);
+    expect(await found("e.plainDay BETWEEN :from AND :to", { from, to })).to.deep.equal([1, 2, 3]);
     expect(await found("e.wall = :from", { from })).to.deep.equal([2]);
     await expectRefusal(found("e.day > :t", { t: dayjs(from) }), /Event.day/);
   });
@@ -257,6 +261,26 @@ describeEachDatabase("times in hand-written conditions", (db) => {
       found("e.seconds * 1000 > :t", { t: second.toJSDate() }),
       /Event.seconds.*columnValue/,
     );
+  });
+
+  it("leaves it to the database to refuse SQL that is not well formed", () => {
+    const words = (
+      "SELECT FROM event e JOIN ON WHERE WITH AS UNION INSERT INTO VALUES UPDATE SET CASE WHEN THEN END CAST INTERVAL " +
+      "IN IS NOT BETWEEN AND OVER DISTINCT DAY MAX DATE CONVERT_TZ NOW() e.at paris seconds * e.* :t :...t 1 '' ' \" " +
+      "( ( ) ) [ ] , , = < - :: /* --"
+    ).split(" ");
+    const property = fc.property(
+      fc.array(fc.constantFrom(...words), { maxLength: 30, size: "max" }),
+      (tokens) => {
+        for (const head of ["", "SELECT 1 FROM event e WHERE e.at > "]) {
+          const sql = `${head}${tokens.join(" ")} :u`;
+          expect((dataSource.driver as any).escapeQueryWithParameters(sql, { t: [] }, {})[0]).to.include(
+            " :u",
+          );
+        }
+      },
+    );
+    fc.assert(property, runs(300));
   });
 
   it("leaves text, comments and other columns' parameters alone", async () => {

@@ -120,6 +120,8 @@ describeEachDatabase("times in raw results", (db) => {
     const latest = () =>
       builder().select("MAX(v.at)", "latest").addSelect("MIN(COALESCE(v.lima, v.plain))", "first");
     expect(await latest().getRawOne()).to.deep.equal({ latest: date, first: date });
+    expect(await latest().execute()).to.deep.equal([{ latest: date, first: date }]);
+    expect(Object.values(await builder().select("MAX(v.lima)").getRawOne())).to.deep.equal([date]);
     for (const round of ["miss", "hit"]) {
       expect(await latest().cache(60_000).getRawOne(), round).to.deep.equal({ latest: date, first: date });
     }

@@ -84,6 +84,7 @@ export function operandsOfCall(at: Expression, given: readonly Operand[][], agre
     const passed = passing[1]?.flatMap((place) => given[place] ?? []) ?? all;
     return given.length > 1 ? asChoices(passed) : passed;
   }
+  if (name === "CONVERT" && at.operands[1]?.name === "DATETIME") return given[0] ?? [];
   const moving = MOVING.get(name);
   if (moving !== undefined) return (given[moving] ?? []).map((operand) => ({ ...operand, moved: at }));
 

@@ -78,7 +78,11 @@ export class StatementReader {
 
     reading.outputs = outputs.flatMap(({ name, value }): Columns => {
       const path = value.type === "column" ? value.token!.path : [];
-      if (path.at(-1) !== "*") return [{ name, operands: this.operands(value, reading) }];
+      if (path.at(-1) !== "*") {
+        return [
+          { name: name ?? this.sql.slice(value.start, value.end), operands: this.operands(value, reading) },
+        ];
+      }
       const listed = reading.sources.filter(({ alias }) => path.length === 1 || same(alias, path.at(-2)!));
       // They have no place in the SQL that could be rewritten.
       return listed

@@ -101,8 +101,10 @@ export class Statements implements StatementConverter {
       planOf(sql, this.tables.seenBy(inUse), this.clocks),
     );
     if (misread.size === 0) return undefined;
-    // PostgreSQL gives a name without quotes in lower case.
-    const names = [...misread].map(([name, frame]) => [name, name.toLowerCase(), frame] as const);
+    // PostgreSQL gives a name without quotes in lower case, and names a call after its function.
+    const names = [...misread].map(
+      ([name, frame]) => [name, name.toLowerCase().replace(/\(.*/s, ""), frame] as const,
+    );
     const texts = toBeMade();
     return (row) => {
       for (const [name, lower, frame] of names) {

@@ -53,7 +53,7 @@ export interface Target {
   convert(value: unknown, use: Use): unknown;
 }
 
-const COLUMN_VALUE = "Bind what columnValue() gives for it";
+const COLUMN_VALUE = "Bind what columnValue() gives for it, or compare days with startOf()";
 
 /** Whether the driver makes a `Date` of the column in another zone than the one that it holds. */
 export function isMisread(target: Target | undefined, clocks: Clocks): boolean {
@@ -164,18 +164,19 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
 function plainTarget(column: ColumnMetadata, clocks: Clocks): Target | undefined {
   if (column.isArray) return undefined;
   const refuse = refusal(subjectOf(column));
+  const isStock = !managedEntities.has(column.entityMetadata);
   if (!isDateTimeType(column)) {
     const conversion = conversions.get(column)!;
-    const convert = (value: unknown): unknown =>
-      isTimeObject(value) && !(value instanceof Date) && !column.transformer
-        ? conversion.toDriver(value)
-        : value;
+    const convert = (value: unknown, { isCertain }: Use): unknown => {
+      const isLeft = !isCertain || column.transformer || (isStock && value instanceof Date);
+      return isTimeObject(value) && !isLeft ? conversion.toDriver(value) : value;
+    };
     return { column, isManaged: false, convert };
   }
 
   const { pin, stored, dialect } = clocks;
   const session = zoneTarget(stored.zone, clocks, refuse);
-  const refusesNumbers = managedEntities.has(column.entityMetadata) && !column.transformer;
+  const refusesNumbers = !isStock && !column.transformer;
   return {
     ...session,
     typed: refusesNumbers ? dialect.sql.typed : undefined,

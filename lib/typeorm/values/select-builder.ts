@@ -29,6 +29,7 @@ export interface SelectBuilder extends Builder {
   readonly connection: DataSource;
   where(where: unknown, parameters?: ObjectLiteral): this;
   mergeExpressionMap(changes: object): this;
+  execute(): Promise<ObjectLiteral[]>;
   stream(): Promise<Readable>;
   getManyAndCount(): Promise<unknown>;
   getOne(): Promise<ObjectLiteral | null>;
@@ -145,6 +146,10 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       else if (sent.get(this.expressionMap)) sent.set(this.expressionMap, undefined);
       if (entitiesOnly.has(this)) textFields.set(statement[1], dateNames(this));
       return statement;
+    }
+
+    override execute(): Promise<ObjectLiteral[]> {
+      return corrected(this, super.execute());
     }
 
     override stream(): Promise<Readable> {
