@@ -17,6 +17,9 @@ export class SaveMaker {
   /** Stock TypeORM takes a null or a bare id for a change of a to-one, and so bumps the version. */
   hasBareKey = false;
   private takesHeldKey = false;
+  /** Stock TypeORM does not find a row by its columns where another object gives that key by its relation. */
+  private readonly keyedByOwner = new Set<string>();
+  private readonly keyedByColumns = new Set<string>();
   private place = 0;
   private readonly used = new Set<string>();
   private readonly listing = new Set<string>();
@@ -36,6 +39,7 @@ export class SaveMaker {
     const [taken, pointed] = [new Set(this.taken), new Set(this.pointed)];
     return (
       this.takesHeldKey ||
+      [...this.keyedByOwner].some((table) => this.keyedByColumns.has(table)) ||
       [...this.leaving].some((owner) => this.listing.has(owner)) ||
       taken.size < this.taken.length ||
       this.taken.some((key) => pointed.has(key))
@@ -143,6 +147,8 @@ export class SaveMaker {
     }
     for (const relation of declared.relationsWithJoinColumns) {
       const key = row.inner || !relation.embeddedMetadata ? relation.getEntityValue(row) : undefined;
+      if (relation.joinColumns[0]!.isPrimary && (key || stored))
+        (key ? this.keyedByOwner : this.keyedByColumns).add(declared.tableName);
       if (key === undefined) continue;
       if (stored) this.pointed.push(relation.propertyPath + this.nameOf(declared, stored));
       this.hasBareKey ||= key === null || typeof key !== "object";
@@ -195,6 +201,7 @@ export class SaveMaker {
     );
     if (other && this.pick(3) === 1) {
       await this.leave(via, other);
+      this.keyedByColumns.add(entity.tableName);
       if (!relation.isManyToMany) this.taken.push(via!.propertyPath + this.nameOf(entity, other));
       rows.unshift(other);
     }
