@@ -4,7 +4,7 @@ import { groupBy } from "../../group-by";
 import { softRowsOf } from "../../policy/policy";
 import { requiredRules } from "../../policy/visibility";
 import { writableSql } from "../../policy/writable";
-import { distinctKeys, exactSql, keyOf, stored } from "../../sql/keys";
+import { exactSql, stored } from "../../sql/keys";
 import { allOf, ownName } from "../../sql/names";
 import { keySelection, narrowed, selectValues } from "../../sql/selection";
 import { Session } from "../../sql/session";
@@ -12,6 +12,7 @@ import type { GivenEntity } from "./given-entities";
 import { pointingElsewhere, type Pointing } from "./moves";
 import { isSoft, type Plan } from "./plan";
 import { holdsTargets, isObject, listedId, seenName, targetName } from "./relation-ends";
+import { keysOf } from "./row-names";
 import { loadedRelated, relatedList, relatedValue } from "./snapshots";
 
 /**
@@ -32,7 +33,10 @@ export async function planAdoptions(plan: Plan): Promise<void> {
     const alias = ownName(entity);
     const isOrphan = softRowsOf(entity)?.orphanSql(alias);
     if (!isOrphan) continue;
-    const asked = distinctKeys(items.map(({ id }) => keyOf(entity, id) ?? [null]));
+    const asked = keysOf(
+      entity,
+      items.map(({ id }) => id),
+    );
     const condition = allOf([isOrphan, writableSql(entity, alias, plan.scope, { only: requiredRules })]);
     const rows = narrowed(keySelection(entity, asked), condition);
     const found = await selectValues(

@@ -21,25 +21,21 @@ export async function carryOut(
   executors: readonly PlanExecutor[],
   listeners: boolean,
 ): Promise<void> {
+  const { deletesOrRestores, subjects } = plan;
+  if (deletesOrRestores || insertsDeleted(plan)) unsettled.add(session);
+  const removed = subjects.filter(({ mustBeRemoved, identifier }) => mustBeRemoved && identifier);
+  if (removed.length > 0)
+    await refuseReadOnly(
+      session,
+      removed.map(({ metadata, identifier }) => ({ entity: metadata, row: identifier! })),
+      plan.scope,
+    );
+  if (!deletesOrRestores) return write(session, executors);
+
   const restored = [...plan.unmarked, ...plan.adopted.values()];
-  if (plan.deletesOrRestores || insertsDeleted(plan)) unsettled.add(session);
   const options = { scope: { ...plan.scope, lifts: "optional" as const }, listeners };
   const removeOrphans = (meanwhile?: Meanwhile): Promise<void> =>
     changeGiven(session, "remove", plan.orphans, { ...options, orphans: true, meanwhile });
-  const write = async (): Promise<void> => {
-    for (const executor of executors) if (executor.hasExecutableOperations) await executor.run(session);
-  };
-
-  const removed = plan.subjects.filter(({ mustBeRemoved, identifier }) => mustBeRemoved && identifier);
-  for (const [entity, group] of groupBy(removed, ({ metadata }) => metadata))
-    await refuseReadOnly(
-      session,
-      entity,
-      group.map(({ identifier }) => identifier),
-      plan.scope,
-    );
-  if (!plan.deletesOrRestores) return write();
-
   await removeReplaced(session, plan, "before", listeners);
   await changeGiven(session, "remove", plan.marked, {
     ...options,
@@ -47,7 +43,7 @@ export async function carryOut(
       removeOrphans(async (cascadeOrphans) => {
         if (restored.length > 0 || writesLiveKeys(plan))
           for (const cascade of [cascadeMarked, cascadeOrphans]) await cascade?.(updatedRows(plan));
-        await write();
+        await write(session, executors);
         await changeGiven(session, "restore", restored, options);
       }),
   });
@@ -55,6 +51,10 @@ export async function carryOut(
   if (restored.length > 0 && plan.scope.deleted) await removeOrphans();
   await removeReplaced(session, plan, "after", listeners);
   session.defer(() => refreshEntities(session, plan.released));
+}
+
+async function write(session: Session, executors: readonly PlanExecutor[]): Promise<void> {
+  for (const executor of executors) if (executor.hasExecutableOperations) await executor.run(session);
 }
 
 /** The values may be those of rows that the cascade is about to take. */

@@ -3,6 +3,7 @@ import type { Subject } from "typeorm/persistence/Subject";
 import type { SubjectChangeMap } from "typeorm/persistence/SubjectChangeMap";
 import { SubjectExecutor } from "typeorm/persistence/SubjectExecutor";
 import { driverError } from "../../dialect/contracts/rows";
+import { hiddenField } from "../../hidden-field";
 import { policies, relationPolicies } from "../../policy/policy";
 import type { Session } from "../../sql/session";
 import { runnerWithState, type Saving } from "../builder-state";
@@ -36,7 +37,7 @@ const Stock = SubjectExecutor as unknown as new (
 export const EXECUTOR_INTERNALS = ["recompute", "executeInsertOperations", "executeUpdateOperations"];
 
 /** TypeORM's constructor calls `recompute` before a subclass has its fields. */
-const plans = new WeakMap<Subject[], Plan>();
+const plans = hiddenField<Plan>();
 
 /** TypeORM's executor, without the differences that the plan ignores. */
 export class PlanExecutor extends Stock {
@@ -47,7 +48,7 @@ export class PlanExecutor extends Stock {
     chunk: Subject[],
     options: SaveOptions | undefined,
   ) {
-    super(plan.runner, (plans.set(chunk, plan), chunk), options);
+    super(plan.runner, plans.set(chunk, plan), options);
   }
 
   run(session: Session): Promise<void> {

@@ -8,11 +8,12 @@ import { UNHIDDEN, type Scope } from "../../policy/scope";
 import type { Meanwhile } from "../../policy/unsettled";
 import { scopeRules, visibleSql } from "../../policy/visibility";
 import { writableSql, writeRulesSql } from "../../policy/writable";
-import { chunks, distinctKeys, keyOf } from "../../sql/keys";
+import { chunks, keyOf } from "../../sql/keys";
 import { allOf, ownName, unless } from "../../sql/names";
 import { keySelection, narrowed, selectValues, type Selection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
 import { EVENTS, type Action } from "../write/criteria-change";
+import { keysOf } from "./row-names";
 import { relatedList, relatedValue, rememberDeleted } from "./snapshots";
 import { loadNamed, type StoredRow, type StoredRowsQuery } from "./stored-rows";
 
@@ -50,8 +51,7 @@ export async function changeGiven(
   const isPending = (stored: StoredRow | undefined): boolean => stored?.deleted === (action === "restore");
 
   await session.protect();
-  for (const [entity, group] of groupBy(roots, (root) => root.entity))
-    await refuseReadOnly(session, entity, group.map(idOf), scope);
+  await refuseReadOnly(session, roots, scope);
   const heard = listeners && all.some(({ entity }) => hasHooks(entity, action));
   // Of two calls at once, the lock lets only one find a row pending.
   const earlier = heard
@@ -96,21 +96,22 @@ function idOf({ id, row }: GivenEntity): ObjectLiteral {
 /** A row that the caller sees, and may not change, is not skipped in silence as a hidden one is. */
 export async function refuseReadOnly(
   session: Session,
-  entity: EntityMetadata,
-  ids: readonly unknown[],
+  items: readonly GivenEntity[],
   scope: Scope,
 ): Promise<void> {
-  const alias = ownName(entity);
-  const writable = writeRulesSql(entity, alias, scope);
-  if (!writable) return;
-  const rows = keySelection(entity, distinctKeys(ids.map((id) => keyOf(entity, id) ?? [null])));
-  const readOnly = allOf([visibleSql(entity, alias, scope, { only: scopeRules }), unless(writable)]);
-  if ((await selectValues(session, entity, narrowed(rows, readOnly), ["1"], "")).length === 0) return;
-  throw new FilterError(
-    { entity: entity.name },
-    "an active filter shows the row, but does not let it be changed",
-    "Leave the row as it is, or lift the filter with false",
-  );
+  for (const [entity, group] of groupBy(items, (item) => item.entity)) {
+    const alias = ownName(entity);
+    const writable = writeRulesSql(entity, alias, scope);
+    if (!writable) continue;
+    const rows = keySelection(entity, keysOf(entity, group.map(idOf)));
+    const readOnly = allOf([visibleSql(entity, alias, scope, { only: scopeRules }), unless(writable)]);
+    if ((await selectValues(session, entity, narrowed(rows, readOnly), ["1"], "")).length === 0) continue;
+    throw new FilterError(
+      { entity: entity.name },
+      "an active filter shows the row, but does not let it be changed",
+      "Leave the row as it is, or lift the filter with false",
+    );
+  }
 }
 
 function selectionsOf(roots: readonly GivenEntity[], scope: Scope): Roots[] {

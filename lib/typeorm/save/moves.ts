@@ -3,7 +3,7 @@ import type { ObjectLiteral } from "typeorm";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
 import { groupBy } from "../../group-by";
-import { distinctKeys, isWhole, keyOf, keyText, stored, type Key } from "../../sql/keys";
+import { isWhole, keyText, stored, type Key } from "../../sql/keys";
 import { isCollated } from "../../sql/stored-form";
 import type { Plan } from "./plan";
 import {
@@ -16,6 +16,7 @@ import {
   type Name,
   type RelationEnd,
 } from "./relation-ends";
+import { keysOf } from "./row-names";
 import { loadedRelated, relatedList, relatedValue } from "./snapshots";
 
 interface Listed {
@@ -60,7 +61,10 @@ export async function askSpellings(plan: Plan, ends: readonly RelationEnd[]): Pr
     await plan.names.ask(
       entity,
       entity.primaryColumns,
-      distinctKeys(open.map(({ id }) => keyOf(entity, id) ?? [null])),
+      keysOf(
+        entity,
+        open.map(({ id }) => id),
+      ),
     );
   }
   return true;

@@ -1,8 +1,10 @@
 // One `save`, from top to bottom: TypeORM's steps, with ours in between.
 import type { EntityManager, QueryRunner, SaveOptions } from "typeorm";
+import type { Subject } from "typeorm/persistence/Subject";
 import { ManyToManySubjectBuilder } from "typeorm/persistence/subject-builder/ManyToManySubjectBuilder";
 import { OneToManySubjectBuilder } from "typeorm/persistence/subject-builder/OneToManySubjectBuilder";
 import { OneToOneInverseSideSubjectBuilder } from "typeorm/persistence/subject-builder/OneToOneInverseSideSubjectBuilder";
+import { driverError } from "../../dialect/contracts/rows";
 import { softRowsOf } from "../../policy/policy";
 import { currentScope, type Scope } from "../../policy/scope";
 import { atomically, withRunner } from "../../sql/session";
@@ -15,7 +17,7 @@ import { isSoft, Plan, type Mode } from "./plan";
 import { planRelations } from "./relations";
 import { planRemoval, postponeRemovals } from "./removals";
 import { relatedValue, rememberDeleted, rememberRelated } from "./snapshots";
-import { transactionOf } from "./transaction";
+import { isOneWrite, transactionOf } from "./transaction";
 
 /** `save`, `remove`, `softRemove` and `recover`, in the steps of TypeORM's own executor with ours in between. */
 export async function persist(
@@ -44,6 +46,7 @@ async function persistWith(
   scope: Scope,
   items: readonly GivenEntity[],
   options?: SaveOptions,
+  isRetry = false,
 ): Promise<void> {
   const listeners = options?.listeners !== false;
   const soft = mode === "save" ? [] : items.filter(({ entity }) => isSoft(entity));
@@ -58,34 +61,44 @@ async function persistWith(
   const deletes = soft.length > 0 || plan.deletesOrRestores;
   if (deletes || executors.some((executor) => executor.hasExecutableOperations)) {
     const rewind = columnValues(plan);
-    const transaction = transactionOf(plan, deletes, options);
+    const isAlone = !deletes && !isRetry && isOneWrite(plan);
+    const transaction = isAlone ? "none" : transactionOf(plan, deletes, options);
     let attempts = 0;
-    let failure: { error: unknown } | undefined;
-    await atomically({ connection: runner.connection, queryRunner: runner }, transaction, async (session) => {
+    const source = { connection: runner.connection, queryRunner: runner };
+    const failure = await atomically(source, transaction, async (session) => {
       if (attempts++ > 0) {
         rewind();
         [plan, executors] = await prepare();
       }
+      const isUnprotected = !runner.isTransactionActive;
       if (deletes) await session.protect();
       if (soft.length > 0)
         await changeGiven(session, mode === "recover" ? "restore" : "remove", soft, { scope, listeners });
-      await carryOut(session, plan, executors, listeners).catch((error: unknown) => {
-        // Without a transaction the statements so far stand, so a deadlock must not make them run again.
-        if (transaction !== "none" || runner.isTransactionActive) throw error;
-        failure = { error };
-      });
+      try {
+        return void (await carryOut(session, plan, executors, listeners));
+      } catch (error) {
+        // Without a transaction the statements so far stand, so a deadlock must not make them all run again.
+        if (isUnprotected && session.dialect.isDeadlock(driverError(error))) return { error };
+        throw error;
+      }
     });
-    if (failure) throw failure.error;
+    if (failure) {
+      if (!isAlone) throw failure.error;
+      rewind();
+      return persistWith(runner, mode, scope, items, options, true);
+    }
   }
   if (mode === "save") rememberSaved(plan);
 }
 
 async function planChanges(plan: Plan): Promise<void> {
   await plan.load();
+  const relates = plan.subjects.some(holdsRelations);
   if (plan.mode === "save") {
-    await planAdoptions(plan);
+    if (relates || [...plan.stored.values()].some(({ deleted }) => deleted)) await planAdoptions(plan);
     planMarkers(plan);
   }
+  if (!relates) return;
   await planRelations(plan);
   for (const chunk of plan.chunks) {
     new OneToManySubjectBuilder(chunk).build();
@@ -93,6 +106,10 @@ async function planChanges(plan: Plan): Promise<void> {
     new ManyToManySubjectBuilder(chunk).build();
   }
   postponeRemovals(plan);
+}
+
+function holdsRelations({ metadata, entity: row }: Subject): boolean {
+  return metadata.relations.some((relation) => relatedValue(relation, row!) !== undefined);
 }
 
 /** Listeners change the entities and run again after a deadlock. The result puts the values back as they are now. */

@@ -52,9 +52,7 @@ export class Plan {
     chunkSize = 0,
   ) {
     this.names = new RowNames(runner);
-    this.chunks = chunks(items, chunkSize > 0 ? chunkSize : items.length || 1).map((some) =>
-      this.subjectsOf(some),
-    );
+    this.chunks = (chunkSize > 0 ? chunks(items, chunkSize) : [items]).map((some) => this.subjectsOf(some));
   }
 
   get subjects(): Subject[] {
@@ -86,19 +84,19 @@ export class Plan {
 
   /** Whether this save deletes or adopts the row, which is then hidden while its UPDATE runs. Ask once all is planned. */
   changesState(subject: Subject): boolean {
+    if (!this.deletesOrRestores) return false;
     this.changing ??= new Set(
       [...this.marked, ...this.orphans, ...this.adopted.values()].map(({ entity, id }) =>
         this.names.ofRow(entity, id),
       ),
     );
-    return this.changing.size > 0 && this.changing.has(this.nameOf(subject));
+    return this.changing.has(this.nameOf(subject));
   }
 
   get deletesOrRestores(): boolean {
-    const { orphans, replaced, released, marked, unmarked } = this;
+    const { orphans, replaced, released, adopted, marked, unmarked } = this;
     return (
-      this.adopted.size > 0 ||
-      [orphans, replaced, released, marked, unmarked].some((items) => items.length > 0)
+      orphans.length + replaced.length + released.length + adopted.size + marked.length + unmarked.length > 0
     );
   }
 

@@ -47,13 +47,7 @@ export async function removeReplaced(
 ): Promise<void> {
   const replaced = plan.replaced.filter(({ hasSuccessor }) => hasSuccessor === (when === "before"));
   if (replaced.length === 0) return;
-  for (const [entity, group] of groupBy(replaced, (item) => item.entity))
-    await refuseReadOnly(
-      session,
-      entity,
-      group.map(({ id }) => id),
-      plan.scope,
-    );
+  await refuseReadOnly(session, replaced, plan.scope);
 
   // TypeORM clears the id of a removed object.
   const copies = replaced.map(({ entity, row, id }) => ({ entity, row: withId(entity, row, id!) }));

@@ -54,6 +54,12 @@ export class RowNames {
   }
 }
 
+/** The distinct primary keys of those objects that have one. */
+export function keysOf(entity: EntityMetadata, objects: readonly unknown[]): Key[] {
+  const keys = objects.map((object) => keyOf(entity, object)).filter((key) => key !== undefined);
+  return keys.length > 1 ? distinctKeys(keys) : keys;
+}
+
 function nameOf(entity: EntityMetadata, columns: Columns, key: Key): string {
   const names = columns.map(({ databaseName }) => databaseName);
   return `${rootOf(entity).tablePath} ${names.join()} ${keyText(key)}`;

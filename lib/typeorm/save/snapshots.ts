@@ -55,7 +55,8 @@ export function rememberUncommitted(
   relation: RelationMetadata,
   dropped: readonly unknown[],
 ): void {
-  (snapshotOf(row).uncommitted ??= new Map()).set(relation.propertyPath, dropped);
+  if (dropped.length === 0) snapshots.get(row)?.uncommitted?.delete(relation.propertyPath);
+  else (snapshotOf(row).uncommitted ??= new Map()).set(relation.propertyPath, dropped);
 }
 
 export function rememberDeleted(row: object, deleted: boolean | undefined): void {
@@ -71,13 +72,14 @@ export function rememberLoaded(
 ): void {
   for (const row of rows as ObjectLiteral[]) {
     if (typeof row !== "object" || row === null || seen.has(row)) continue;
-    seen.add(row);
     const entity = declared.findInheritanceMetadata(row);
     rememberDeleted(row, softRowsOf(entity)?.isDeleted(row));
     if (scope.filters.size > 0 && entity.lazyRelations.length > 0) snapshotOf(row).origin = scope;
     for (const relation of entity.relations) {
       const value = relatedValue(relation, row);
       if (value === undefined) continue;
+      // Most rows are leaves, which cannot lead in a circle.
+      seen.add(row);
       rememberRelated(row, relation, value);
       rememberLoaded(relation.inverseEntityMetadata, relatedList(relation, value), scope, seen);
     }

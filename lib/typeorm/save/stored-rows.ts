@@ -5,9 +5,9 @@ import { flag } from "../../dialect/contracts/rows";
 import { softRowsOf } from "../../policy/policy";
 import { UNHIDDEN, type Scope } from "../../policy/scope";
 import { requiredRules, scopeRules, visibleSql } from "../../policy/visibility";
-import { chunks, distinctKeys, idText, keyConditions, keyOf, type Key } from "../../sql/keys";
+import { chunks, idText, keyConditions } from "../../sql/keys";
 import { setState } from "../builder-state";
-import { RowNames } from "./row-names";
+import { keysOf, RowNames } from "./row-names";
 
 /** A row as the database has it, hidden or not. */
 export interface StoredRow {
@@ -46,10 +46,15 @@ export async function loadNamed(
   const rows = objects.map((object) => found.get(idText(entity, object) ?? ""));
   if (found.size === 0 || !rows.includes(undefined)) return rows;
 
-  const keysOf = (some: readonly unknown[]): Key[] =>
-    distinctKeys(some.map((row) => keyOf(entity, row) ?? [null]));
   const all = [...found.values()];
-  await names.match(entity, keysOf(objects), keysOf(all.map(({ row }) => row)));
+  await names.match(
+    entity,
+    keysOf(entity, objects),
+    keysOf(
+      entity,
+      all.map(({ row }) => row),
+    ),
+  );
   const named = new Map(all.map((stored) => [names.ofRow(entity, stored.row), stored]));
   return objects.map((object) => named.get(names.ofRow(entity, object)));
 }
@@ -68,7 +73,7 @@ export async function loadStored(
     inside: visibleSql(entity, alias, scope, { only: scopeRules }),
     ours: visibleSql(entity, alias, scope, { only: requiredRules }),
   };
-  const keys = distinctKeys(objects.map((object) => keyOf(entity, object) ?? [null]));
+  const keys = keysOf(entity, objects);
   const found = new Map<string, StoredRow>();
 
   // TypeORM loads relation ids with one OR per row.
@@ -80,8 +85,9 @@ export async function loadStored(
       if (sql) builder.addSelect(flag(sql), `keepsake_${name}`);
     if (view === UNHIDDEN) builder.withDeleted();
     if (lock && dialectOf(connection).updateLock) builder.setLock("pessimistic_write");
+    if (relations.length > 0)
+      builder.loadAllRelationIds({ relations: [...relations], disableMixedMap: true });
     const { entities, raw } = await builder
-      .loadAllRelationIds({ relations: [...relations], disableMixedMap: true })
       .where(condition(alias))
       .cache(false)
       .callListeners(false)
