@@ -3,6 +3,7 @@ import { cascadeJobs } from "./cascade";
 import { everyday, mikroOrm, multiPrimary } from "./everyday";
 import { instants, zoned } from "./load";
 import { tenant, undecorated } from "./single-rows";
+import { startUp } from "./start-up";
 
 /** The jobs that write much come last, since a server goes on cleaning up after them. */
 export const jobs: Record<string, Job> = {
@@ -13,5 +14,6 @@ export const jobs: Record<string, Job> = {
   zoned,
   tenant,
   undecorated,
+  startUp,
   ...cascadeJobs,
 };

@@ -8,6 +8,7 @@ import { importClassesFromDirectories } from "typeorm/util/DirectoryExportedClas
 import { MappingError, type MappingProblem } from "../../errors";
 import { groupBy } from "../../group-by";
 import { carrierOf, inherits, type Note, type Target } from "./declarations";
+import { indexed } from "./indexed-storage";
 
 /** What the decorators or the schemas declared, copied so that a feature may change it for one DataSource. */
 export interface MappingDraft {
@@ -62,7 +63,9 @@ async function buildEntities(dataSource: DataSource, extensions: MappingExtensio
 
   const entities = drafts.flatMap((draft) => {
     for (const extension of extensions) extension.beforeBuild?.(draft);
-    return new EntityMetadataBuilder(dataSource, draft.storage).build(draft.targets as EntityClass[]);
+    return new EntityMetadataBuilder(dataSource, indexed(draft.storage)).build(
+      draft.targets as EntityClass[],
+    );
   });
   Object.assign(dataSource, {
     entityMetadatas: entities,

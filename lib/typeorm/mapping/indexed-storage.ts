@@ -1,0 +1,34 @@
+// TypeORM searches all that was declared for each class and each column, which is quadratic in the entities.
+import { MetadataArgsStorage } from "typeorm/metadata-args/MetadataArgsStorage";
+import { groupBy } from "../../group-by";
+
+type Lists = Record<string, { readonly target: unknown }[]>;
+type Lookups = Record<string, (target: unknown, ...rest: unknown[]) => unknown>;
+
+/** Those that give only what was declared on the targets that they are given, with the list that each searches. */
+const LOOKUPS = {
+  filterColumns: "columns",
+  filterEmbeddeds: "embeddeds",
+  filterIndices: "indices",
+  filterJoinColumns: "joinColumns",
+  filterListeners: "entityListeners",
+  filterRelations: "relations",
+  filterUniques: "uniques",
+  findGenerated: "generations",
+} satisfies Partial<Record<keyof MetadataArgsStorage, keyof MetadataArgsStorage>>;
+
+/** A view of a storage that no longer changes. TypeORM's own lookups run on the part that is about their targets. */
+export function indexed(storage: MetadataArgsStorage): MetadataArgsStorage {
+  const view = Object.create(storage) as MetadataArgsStorage;
+  for (const [lookup, list] of Object.entries(LOOKUPS)) {
+    const items = (storage as unknown as Lists)[list]!;
+    const positions = groupBy(items.keys(), (position) => items[position]!.target);
+    const part = new MetadataArgsStorage() as unknown as Lists & Lookups;
+    (view as unknown as Lookups)[lookup] = (target, ...rest) => {
+      const found = [...new Set([target].flat())].flatMap((each) => positions.get(each) ?? []);
+      Object.assign(part, { [list]: found.sort((one, other) => one - other).map((at) => items[at]!) });
+      return part[lookup]!(target, ...rest);
+    };
+  }
+  return view;
+}
