@@ -26,6 +26,7 @@ import { purge } from "./purge/purge";
 import { softTableOf } from "./purge/soft-table";
 import { Repair, type Repaired, type RepairOptions } from "./repair";
 
+/** A value of a primary key that has one column. */
 type Id = string | number | bigint | Date | DateTime | Uint8Array;
 
 /** An id, find conditions, or a list of either. */

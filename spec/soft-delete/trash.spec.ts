@@ -256,7 +256,7 @@ describeEachDatabase("the trash", (db) => {
         includeUnmarked,
         batchSize: 1,
         signal: stop.signal,
-        onProgress: () => stop.abort(),
+        onProgress: ({ counts }) => counts.Product && stop.abort(),
       });
       expect([await ids("product"), await ids("text"), await ids("slug")]).to.eql(Array(3).fill([2, 3]));
 

@@ -1,6 +1,5 @@
 import { DateTime, Duration } from "luxon";
 import type { DurationLikeObject } from "luxon";
-import { checkOptions as check, type OptionTypes } from "../../check-options";
 import { InvalidValueError } from "../../errors";
 import { isTimeObject, parseInstant } from "../../time";
 import type { Table } from "../model";
@@ -76,16 +75,6 @@ export const OPTION_TYPES: Readonly<Record<keyof PurgeOptions, string>> = {
 };
 
 const GIVE_AGE = "Give a duration such as { days: 90 }, or a DateTime";
-
-/** For `repair`. */
-export function checkOptions(
-  entity: string | undefined,
-  options: object,
-  method: string,
-  types: OptionTypes,
-): void {
-  check({ entity }, method, options, types);
-}
 
 /** The time before which a row must have been deleted, if there is one. */
 export function cutoffOf({ entity, marker, settings }: Table, options: PurgeOptions): DateTime | undefined {

@@ -61,7 +61,7 @@ describeEachDatabase("random histories on a key to a value that rows share", (db
         const code = choices[0]! % 2;
         const same = before.holders.filter((holder) => holder.code === code);
         if (kind === "insert" && entity === Child && same.length === 0) continue;
-        const error = await {
+        const actions = {
           insert: () => ds.manager.insert(entity, { id: turn + 1, code }),
           async delete() {
             const { counts } = await bin.preview(entity, ids);
@@ -73,15 +73,14 @@ describeEachDatabase("random histories on a key to a value that rows share", (db
           undo: async () => deletions[0] && bin.undo(deletions[choices[0]! % deletions.length]!),
           hardDelete: () => bin.hardDelete(entity, ids),
           purge: () => bin.purge(Holder, { batchSize: code + 1 }),
-        }
-          [kind]()
-          .then(
-            () => undefined,
-            (error) =>
-              error instanceof ParentDeletedError || error instanceof RestoreConflictError
-                ? error
-                : Promise.reject(error),
-          );
+        };
+        const error = await actions[kind]().then(
+          () => undefined,
+          (error) =>
+            error instanceof ParentDeletedError || error instanceof RestoreConflictError
+              ? error
+              : Promise.reject(error),
+        );
         if (kind === "insert") expect(Boolean(error)).to.equal(entity === Child && !same.some(isLive));
 
         const after = await read();

@@ -148,7 +148,7 @@ describeEachDatabase("a key to a value that several rows have", (db) => {
 
     if (!db.isSqlite) {
       it("leaves no live child when two connections each delete one of them", async () => {
-        for (const _ of range(3)) {
+        for (let round = 0; round < 3; round++) {
           await Promise.all([1, 2].map((id) => ds.manager.delete(Depot, id)));
           expect(await markedIds(ds, "item")).to.eql([1]);
           await ds.manager.restore(Depot, [1, 2]);
@@ -165,8 +165,8 @@ describeEachDatabase("keys that run in a circle through their columns", (db) => 
       @Column("integer", { nullable: true }) currentId!: number | null;
       @ManyToOne(() => Revision)
       @JoinColumn([
-        { name: "id", referencedColumnName: "pageId" },
         { name: "currentId", referencedColumnName: "id" },
+        { name: "id", referencedColumnName: "pageId" },
       ])
       current!: unknown;
     }
