@@ -45,7 +45,7 @@ export async function deleteRows(
     session,
     roots.map(({ table }) => table),
     options.orphans ?? false,
-    roots.map(timeOf).find(Boolean),
+    roots.map(timeOf).find((time) => time !== undefined),
   );
   let affected = 0;
   for (const root of roots) affected += await deletion.take(root.table, root.selection);

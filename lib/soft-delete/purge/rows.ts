@@ -10,8 +10,6 @@ import { inLockOrder, type Pointer, type Table } from "../model";
 import { orderOf, pages, type Search } from "./pages";
 import type { Reference } from "./references";
 
-export { pages };
-
 export interface Row {
   readonly table: Table;
   readonly key: Key;
