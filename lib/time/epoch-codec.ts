@@ -84,7 +84,7 @@ export class EpochNumberCodec extends EpochCodec {
   }
 
   protected override instantOf(value: unknown): DateTime {
-    const isCount = typeof value !== "object" && /^-?\d+$/.test(String(value as number));
+    const isCount = typeof value !== "object" && /^-?\d+$/.test(String(value));
     return isCount ? (super.read(value) as DateTime) : super.instantOf(value);
   }
 }

@@ -3,7 +3,7 @@ import type { TimeDialect } from "../dialect/contracts/time";
 import { storedText } from "../sql/stored-value";
 import { isDateTime } from "./clock/date-times";
 import { asText, isTimeObject, temporalKind } from "./clock/other-libraries";
-import { namesInstant, refusal, toDateTime, type Refuse } from "./clock/parse";
+import { namesInstant, readableInstant, refusal, toDateTime, type Refuse } from "./clock/parse";
 import { readWall } from "./clock/wall-text";
 import { UTC } from "./clock/zone-names";
 import { namesDuration } from "./codecs/durations";
@@ -16,6 +16,8 @@ const refuse: Refuse = refusal({});
 /** For TypeORM's own date columns, which take only a `Date`. */
 export function dateOf(value: unknown): unknown {
   if (value instanceof Date) return value;
+  if (typeof value === "string")
+    return (readWall(value) ? undefined : readableInstant(value)?.toJSDate()) ?? value;
   if (typeof value === "object" && namesInstant(value)) return toDateTime(value, refuse).toJSDate();
   return temporalKind(value) ? asText(value) : value;
 }

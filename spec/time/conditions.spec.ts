@@ -190,7 +190,14 @@ describeEachDatabase("times in hand-written conditions", (db) => {
 
   it("takes every kind of time value, in find, a builder, a filter and a write", async () => {
     const text = second.setZone("UTC-5").toISO()!;
-    const values: any[] = [text, second.toHTTP(), dayjs(text), moment(text), Temporal.Instant.from(text)];
+    const values: any[] = [
+      text,
+      isoText(second.setZone("Europe/Paris")),
+      second.toHTTP(),
+      dayjs(text),
+      moment(text),
+      Temporal.Instant.from(text),
+    ];
     values.push(Temporal.Instant.from(text).toZonedDateTimeISO("Asia/Kathmandu"));
     for (const t of values) {
       for (const column of COLUMNS) {

@@ -173,6 +173,15 @@ export function toDateTime(value: unknown, refuse: Refuse): DateTime {
   refuse(`${shown(value)} is not an instant`, "Give a DateTime, a Date, or ISO text with an offset");
 }
 
+/** For TypeORM's own columns, where text that we would refuse is left to TypeORM and the database. */
+export function readableInstant(text: string): DateTime | undefined {
+  try {
+    return namesInstant(text) ? parseInstant(text) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Reads a value as an instant-like column does, keeping its offset and zone. Throws `InvalidValueError`. */
 export function parseInstant(text: unknown, subject: Subject = {}): DateTime {
   return toDateTime(text, refusal(subject));

@@ -15,7 +15,16 @@ import { isDateTimeType } from "../../typeorm";
 import { dateTimeAt, microsOf } from "../clock/date-times";
 import { instantAt } from "../clock/offsets";
 import { asText, isTimeObject } from "../clock/other-libraries";
-import { isZoned, namesInstant, refusal, shown, takeApart, toDateTime, type Refuse } from "../clock/parse";
+import {
+  isZoned,
+  namesInstant,
+  readableInstant,
+  refusal,
+  shown,
+  takeApart,
+  toDateTime,
+  type Refuse,
+} from "../clock/parse";
 import { UTC } from "../clock/zone-names";
 import { InstantCodec } from "../codecs/instant";
 import { describeTimeColumn } from "../mapping/description";
@@ -131,7 +140,7 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
   const fullName = `${column.entityMetadata.tableName}.${column.databaseName}`;
   const isStored = (value: unknown): boolean =>
     epoch
-      ? typeof value !== "object" && /^-?\d+$/.test(String(value as number))
+      ? typeof value !== "object" && /^-?\d+$/.test(String(value))
       : typeof value === "string" && !layout?.sendsOffset && STORED_TEXT.test(value);
 
   return {
@@ -185,12 +194,13 @@ function plainTarget(column: ColumnMetadata, clocks: Clocks): Target | undefined
       if (use.isCertain && refusesNumbers && (typeof value === "number" || typeof value === "bigint")) {
         refuse(`${shown(value)} is not an instant`, "Give a Date, a DateTime, or ISO text with an offset");
       }
-      if (namesInstant(value)) return session.convert(value, use);
+      if (typeof value === "string" ? readableInstant(value) : namesInstant(value))
+        return session.convert(value, use);
       const text = asText(value);
       if (!use.isCertain || !dialect.storesText || typeof text !== "string") return text;
       // SQLite compares text, and has no zone in which to take a day.
       const typed = takeApart(text);
-      if (!typed?.wall || !typed.hasDate) return text;
+      if (!typed?.wall || !typed.hasDate || isZoned(typed)) return text;
       if (!typed.hasTime) return use.comparison === "write" ? text : pin.toDate(text.trim());
       return text[10] === "T" ? stored.toDate(text) : text;
     },
