@@ -7,7 +7,9 @@ import { policies, softRowsOf } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { keyOf } from "../../sql/keys";
 import { keySelection } from "../../sql/selection";
-import type { Session } from "../../sql/session";
+import { Session } from "../../sql/session";
+import { isCollated, stored } from "../../sql/stored-form";
+import { rowsMeeting } from "../../sql/unwritten-rows";
 import { refuseHidden, rowDeleted, rowOutside } from "../write/hidden-row";
 import type { Plan } from "./plan";
 import { loadedRelated, wasDeleted } from "./snapshots";
@@ -44,6 +46,20 @@ export function planMarkers(plan: Plan): void {
   }
 }
 
+/** A status that the column's collation takes for the deleted one asks for no restore. */
+export async function confirmRestores({ runner, unmarked }: Plan): Promise<void> {
+  const session = new Session(runner.connection, runner);
+  for (const [entity, items] of groupBy(unmarked.splice(0), (item) => item.entity)) {
+    const soft = softRowsOf(entity)!;
+    const values = items.map(({ marker }) => [stored(soft.marker, marker)]);
+    const isLive = (alias: string): string => soft.liveSql(alias);
+    const live = new Set(
+      isCollated(soft.marker) ? await rowsMeeting(session, entity, isLive, [soft.marker], values) : values,
+    );
+    for (const [index, item] of items.entries()) if (live.has(values[index]!)) unmarked.push(item);
+  }
+}
+
 /** A live marker asks for a restore, unless the object only came along with the one that holds it. */
 function isMeantToBeLive(plan: Plan, subject: Subject): boolean {
   const { parentSubject: holder, entity: row } = subject;
@@ -55,14 +71,14 @@ function isMeantToBeLive(plan: Plan, subject: Subject): boolean {
 
 /** A hidden row that a cascade reaches is left alone, unless the caller changed it. */
 export function settleHidden(plan: Plan, subject: Subject): void {
-  const stored = plan.stored.get(subject);
-  const deleted = stored?.deleted && !plan.scope.deleted && !plan.isAdopted(subject);
-  if (!stored || !subject.canBeUpdated || !(deleted || stored.outside)) return;
+  const state = plan.stored.get(subject);
+  const deleted = state?.deleted && !plan.scope.deleted && !plan.isAdopted(subject);
+  if (!state || !subject.canBeUpdated || !(deleted || state.outside)) return;
   const byDeletion = softRowsOf(subject.metadata)?.changedColumns ?? [];
   const isChanged = subject.changeMaps.some(
     ({ column }) => !column || (column.isUpdate && !byDeletion.includes(column)),
   );
-  if (isChanged) throw stored.outside ? rowOutside(subject.metadata) : rowDeleted(subject.metadata);
+  if (isChanged) throw state.outside ? rowOutside(subject.metadata) : rowDeleted(subject.metadata);
   subject.changeMaps = [];
 }
 

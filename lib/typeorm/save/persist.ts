@@ -12,7 +12,7 @@ import { planAdoptions } from "./adoption";
 import { carryOut } from "./carry-out";
 import { PlanExecutor } from "./executor";
 import { changeGiven, type GivenEntity } from "./given-entities";
-import { planMarkers } from "./markers";
+import { confirmRestores, planMarkers } from "./markers";
 import { isSoft, Plan, type Mode } from "./plan";
 import { planRelations } from "./relations";
 import { planRemoval, postponeRemovals } from "./removals";
@@ -97,6 +97,7 @@ async function planChanges(plan: Plan): Promise<void> {
   if (plan.mode === "save") {
     if (relates || [...plan.stored.values()].some(({ deleted }) => deleted)) await planAdoptions(plan);
     planMarkers(plan);
+    if (plan.unmarked.length > 0) await confirmRestores(plan);
   }
   if (!relates) return;
   await planRelations(plan);

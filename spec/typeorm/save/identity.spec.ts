@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { Column, Entity, JoinColumn, ManyToOne, OneToMany, OneToOne, PrimaryColumn } from "typeorm";
 import type { DataSource } from "typeorm";
-import { OrphanRemoval, RowDeletedError, SoftDelete } from "../../../lib";
+import { OrphanRemoval, RowDeletedError, SoftDelete, withDeleted } from "../../../lib";
 import { describeEachDatabase, statementsOf } from "../../support/databases";
 import { emptyTables, markedIds, refusal, seed, storedRows } from "../../support/rows";
 
@@ -78,6 +78,20 @@ class Clip extends Named {
   @ManyToOne(() => Folder, (folder) => folder.clips) folder!: Folder;
 }
 
+@Entity("shop")
+@SoftDelete({ property: "status", values: { deleted: "CLOSED", live: "OPEN" } })
+class Shop {
+  @PrimaryColumn("integer") id!: number;
+  @Column("varchar") status!: string;
+}
+
+@Entity("till")
+@SoftDelete()
+class Till {
+  @PrimaryColumn("integer") id!: number;
+  @ManyToOne(() => Shop, { onDelete: "CASCADE" }) shop!: Shop;
+}
+
 const byTenant = (name: string) => [
   { name, referencedColumnName: "id" },
   { name: "tenantId", referencedColumnName: "tenantId" },
@@ -118,10 +132,19 @@ describeEachDatabase("the rows that a save means", (db) => {
 
   before(async () => {
     ds = await db.open({
-      entities: [Cart, Line, Fee, Gift, Card, Bill, Folder, Sheet, Clip, Desk, Clerk, Pen],
+      entities: [Cart, Line, Fee, Gift, Card, Bill, Folder, Sheet, Clip, Desk, Clerk, Pen, Shop, Till],
     });
   });
   beforeEach(() => emptyTables(ds));
+
+  it("restores no children for a status that the collation takes for the deleted one", async () => {
+    await seed(ds, [Shop, [{ id: 1 }]], [Till, [{ id: 1, shop: { id: 1 } }]]);
+    await ds.manager.delete(Shop, 1);
+    await withDeleted(() => ds.manager.save(Shop, { id: 1, status: "closed" }));
+    expect([await ds.manager.count(Shop), await markedIds(ds, "till")]).to.eql(
+      db.isMysqlFamily ? [0, [1]] : [1, []],
+    );
+  });
 
   describe("where a key includes the owner's", () => {
     beforeEach(async () => {
