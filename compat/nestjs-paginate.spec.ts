@@ -1,8 +1,6 @@
 import { expect } from "chai";
-import { DataSource } from "typeorm";
-import { withKeepsake } from "typeorm-keepsake";
 import { isOldLine } from "./support/line";
-import { asTenant, describeLibrary, ids, entities, paidAt, Sale, Shop } from "./support/shop";
+import { asTenant, describeLibrary, ids, paidAt, Sale, Shop } from "./support/shop";
 
 const { paginate, PaginationType } = require(isOldLine ? "nestjs-paginate-12" : "nestjs-paginate");
 
@@ -70,22 +68,13 @@ describeLibrary("nestjs-paginate", (fixture) => {
   // The library has no SQL for a time on sql.js.
   if (fixture.database === "sqljs" || fixture.database === "sqlite") return;
 
-  it("follows a cursor on a Luxon column, on MySQL only under a pin of UTC", async () => {
-    async function walk(dataSource: DataSource, cursor?: string): Promise<number[]> {
+  it("follows a cursor on a Luxon column", async () => {
+    async function walk(cursor?: string): Promise<number[]> {
       const config = { sortableColumns: ["paidAt"], paginationType: PaginationType.CURSOR };
-      const query = { path: "http://localhost/rows", limit: 1, cursor };
-      const { data, links } = await paginate(query, dataSource.getRepository(Sale), config);
+      const { data, links } = await page(Sale, { limit: 1, cursor }, config);
       if (data.length === 0) return [];
-      return [data[0].id, ...(await walk(dataSource, new URL(links.next).searchParams.get("cursor")!))];
+      return [data[0].id, ...(await walk(new URL(links.next).searchParams.get("cursor")!))];
     }
-    expect(await walk(fixture.dataSource)).to.eql(fixture.database === "postgres" ? [11, 12, 21] : [11, 21]);
-
-    const { type, url } = fixture.dataSource.options as any;
-    const utc = await withKeepsake(new DataSource({ type, url, entities }), { timeZone: "UTC" }).initialize();
-    try {
-      expect(await walk(utc)).to.eql([11, 12, 21]);
-    } finally {
-      await utc.destroy();
-    }
+    expect(await walk()).to.eql([11, 12, 21]);
   });
 });

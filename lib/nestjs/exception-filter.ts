@@ -17,7 +17,7 @@ import { answerOrFault, answerTo, forGraphql } from "./answers";
 @Catch(KeepsakeError)
 export class KeepsakeExceptionFilter extends BaseExceptionFilter<unknown> {
   /** Called by Nest with the error that a handler threw. */
-  override catch(error: KeepsakeError, host: ArgumentsHost): unknown {
+  override catch(error: KeepsakeError, host: ArgumentsHost): void {
     const type = host.getType<string>();
     if (type === "http") return super.catch(forHttp(error), host);
     if (type === "graphql") throw forGraphql(error);
@@ -25,7 +25,8 @@ export class KeepsakeExceptionFilter extends BaseExceptionFilter<unknown> {
 
     const { message, details } = answerOrFault(error);
     const body = { status: "error", message, ...details };
-    if (type === "rpc") return throwError(() => body);
+    // Nest sends a microservice's reply from what a filter returns, whatever its declared type.
+    if (type === "rpc") return throwError(() => body) as unknown as void;
     host.switchToWs().getClient<NodeJS.EventEmitter>().emit("exception", body);
   }
 }

@@ -24,6 +24,7 @@ export interface KeepsakeModuleOptions {
   ) => RequestScope | undefined | Promise<RequestScope | undefined>;
 }
 
+/** What the factory of `forRootAsync` returns. */
 type Resolved = Pick<KeepsakeModuleOptions, "scope">;
 
 /** What `KeepsakeModule.forRootAsync` takes. */
