@@ -1,6 +1,7 @@
 // SQL for one step along an edge.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { managedEntities } from "../../policy/codec";
 import { bind } from "../../sql/bind";
 import { keyColumns, keyName, stored, type Condition } from "../../sql/keys";
 import { allOf, columnSql, ownName, tableSql, unless } from "../../sql/names";
@@ -131,11 +132,21 @@ export function unmarkSql(table: Table, stampSql = "NULL"): string {
 }
 
 function furtherSql({ entity }: Table, values: object | undefined): string[] {
-  const sql =
-    values || entity.versionColumn || entity.updateDateColumn
-      ? assignmentsSql(entity, values ?? {})
-      : undefined;
+  if (!values && !entity.versionColumn && !entity.updateDateColumn) return [];
+  const sql = (values ? undefined : plainBumpsSql(entity)) ?? assignmentsSql(entity, values ?? {});
   return sql ? [sql] : [];
+}
+
+/** The usual version and update time. A builder for them would be a quarter of the work of deleting one row. */
+function plainBumpsSql(entity: EntityMetadata): string | undefined {
+  const { versionColumn: version, updateDateColumn, connection } = entity;
+  const managed = managedEntities.get(entity);
+  const [time, other] = managed?.columns.filter(({ generation }) => generation?.onUpdate) ?? [];
+  if (!time || other || time.column !== updateDateColumn || !time.column.isUpdate) return undefined;
+  const { column, codec, companions, generation } = time;
+  if (generation!.sql || codec.sql?.write || companions.length > 0) return undefined;
+  const now = `${columnSql(column)} = ${bind(connection.driver.preparePersistentValue(managed!.now(), column))}`;
+  return version ? `${now}, ${columnSql(version)} = ${columnSql(version)} + 1` : now;
 }
 
 /** A SET clause that changes the stamp alone: MySQL would also bump the columns that have ON UPDATE. */

@@ -1,7 +1,8 @@
 import { expect } from "chai";
-import { Column, Entity, ManyToOne } from "typeorm";
+import { DateTime } from "luxon";
+import { Column, Entity, ManyToOne, VersionColumn } from "typeorm";
 import type { DataSource } from "typeorm";
-import { ParentDeletedError, RestoreConflictError, trash, UniqueLive } from "../../../lib";
+import { ParentDeletedError, RestoreConflictError, trash, UniqueLive, UpdateTimestamp } from "../../../lib";
 import { describeEachDatabase, statementsOf } from "../../support/databases";
 import { emptyTables, markedIds, range, refusal, seed } from "../../support/rows";
 import { contents, Soft } from "./support";
@@ -54,6 +55,26 @@ describeEachDatabase("the restore of one row with no dependants", (db) => {
       expect((await manager.restore(Note, 3)).affected).to.equal(0);
     });
     expect(await markedIds(ds, "note")).to.eql([1, 2]);
+  });
+
+  it("moves the version and the update time, in the column's own form, as the delete does", async () => {
+    @Entity("memo")
+    class Memo extends Soft {
+      @VersionColumn() version!: number;
+      @UpdateTimestamp({ zone: "Asia/Seoul" }) updatedAt!: DateTime;
+    }
+    let now = DateTime.utc(2024, 6, 1, 10);
+    const own = await db.open({ entities: [Memo], keepsake: { now: () => now } });
+    await seed(own, [Memo, [{ id: 1 }]]);
+    for (const [version, change] of [
+      [2, "delete"],
+      [3, "restore"],
+    ] as const) {
+      now = now.plus({ hours: 1 });
+      await own.manager[change](Memo, 1);
+      const memo = await own.manager.findOneOrFail(Memo, { where: { id: 1 }, withDeleted: true });
+      expect([memo.version, +memo.updatedAt]).to.eql([version, +now]);
+    }
   });
 
   if (!db.isSqlite) {
