@@ -177,6 +177,18 @@ describeEachDatabase("times in hand-written conditions", (db) => {
       expect(await found("(e.id, e.at) IN (:pairs)", { pairs: [[2, t]] })).to.deep.equal([2]);
   });
 
+  if (isPostgres) {
+    it("keeps one type for a parameter that is used several times", async () => {
+      const sql = "e.at >= :day AND e.at < :day + INTERVAL '1 day'";
+      const midnight = at("2024-06-01T00:00+09:00");
+      for (const day of ["2024-06-01", midnight, midnight.toJSDate()])
+        expect(await found(sql, { day })).to.deep.equal([1, 2]);
+      expect(await found("e.at = :t AND extract(epoch FROM :t) > 0", { t: second.toJSDate() })).to.deep.equal(
+        [2],
+      );
+    });
+  }
+
   it("compares and copies columns of different zones by instant", async () => {
     for (const one of COLUMNS) {
       for (const other of COLUMNS)

@@ -8,7 +8,7 @@ import { Agreement, leadOf, type ParameterUse, type Rewrite } from "./operands";
 import { StatementReader, type Tables } from "./reader";
 import { isMisread } from "./targets";
 
-/** The places where one parameter is used in one way. They share a name, by which PostgreSQL infers one type. */
+/** The places where one parameter is used in one way. */
 interface Binding {
   readonly name: string;
   readonly uses: readonly ParameterUse[];
@@ -101,14 +101,17 @@ export function applyPlan(
   added: ObjectLiteral,
 ): string {
   const edits = [...rewrites];
-  bindings.forEach((binding, index) => {
+  const forms: unknown[] = [];
+  bindings.forEach((binding) => {
     if (!Object.hasOwn(parameters, binding.name)) return;
     const given: unknown = parameters[binding.name];
     const value = valueOf(given, binding);
     const { target, use } = binding.uses[0]!;
     const typed = use.isChoice && use.isCertain && !Array.isArray(value) ? target.typed : undefined;
     if (Object.is(value, given) && !typed) return;
-    const suffix = `__converted${index}`;
+    // Uses that come to one value keep one name, from which PostgreSQL infers the type of `:day + INTERVAL`.
+    if (!forms.includes(value)) forms.push(value);
+    const suffix = `__converted${forms.indexOf(value)}`;
     const isSpread = binding.places[0]!.name.startsWith("...");
     added[binding.name + suffix] =
       isSpread && Array.isArray(value) ? value.map((item) => new Stored(item)) : new Stored(value);

@@ -164,7 +164,9 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
       if (isInstant ? !value : !codec.takesParameter(value)) return given;
       if (comparison === "write") return codec.sql?.write ? given : codec.write(value);
       const stored = codec.match(value, compared, rounding);
-      return layout?.sendsOffset ? pinnedText(codec.read(stored) as DateTime, clocks.pin) : stored;
+      if (!layout?.sendsOffset) return stored;
+      const pinned = pinnedText(codec.read(stored) as DateTime, clocks.pin);
+      return given instanceof Date && pinned === clocks.pin.toText(given, true) ? given : pinned;
     },
   };
 }
