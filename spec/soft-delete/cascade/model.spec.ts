@@ -37,7 +37,7 @@ describeEachDatabase("the cascade against a model", (db) => {
       await fc
         .assert(property, {
           seed: seed + index,
-          numRuns: schema === TANGLED ? 6 : 2,
+          numRuns: schema === TANGLED ? 10 : 2,
           // Shrinking takes minutes, and the error lists the steps.
           endOnFailure: !process.env.MODEL_SHRINK,
         })
