@@ -1,6 +1,8 @@
 import { once } from "node:events";
 import { ClassSerializerInterceptor, Controller, UseFilters, UseInterceptors } from "@nestjs/common";
 import type { ExecutionContext } from "@nestjs/common";
+// First: loaded by way of @nestjs/microservices, it would not find its WebSocket module.
+import "@nestjs/core";
 import { ClientProxyFactory, EventPattern, MessagePattern, Transport } from "@nestjs/microservices";
 import { Test } from "@nestjs/testing";
 import { SubscribeMessage, WebSocketGateway } from "@nestjs/websockets";
