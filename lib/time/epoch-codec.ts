@@ -11,6 +11,13 @@ export const EPOCH_UNITS = { seconds: 1000, milliseconds: 1 } as const;
 
 export type EpochUnit = keyof typeof EPOCH_UNITS;
 
+/** Whether a value is a whole number, in any of the forms in which a driver gives one. */
+export function isCount(value: unknown): boolean {
+  return typeof value === "string"
+    ? /^-?\d+$/.test(value)
+    : typeof value === "bigint" || Number.isInteger(value);
+}
+
 /** An instant as a whole number of seconds or milliseconds since 1970. */
 export class EpochCodec implements ValueCodec {
   private readonly step: number;
@@ -84,7 +91,6 @@ export class EpochNumberCodec extends EpochCodec {
   }
 
   protected override instantOf(value: unknown): DateTime {
-    const isCount = typeof value !== "object" && /^-?\d+$/.test(String(value));
-    return isCount ? (super.read(value) as DateTime) : super.instantOf(value);
+    return isCount(value) ? (super.read(value) as DateTime) : super.instantOf(value);
   }
 }

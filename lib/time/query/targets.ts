@@ -27,6 +27,7 @@ import {
 } from "../clock/parse";
 import { UTC } from "../clock/zone-names";
 import { InstantCodec } from "../codecs/instant";
+import { isCount } from "../epoch-codec";
 import { describeTimeColumn } from "../mapping/description";
 import type { ZonePin } from "../session-zone";
 import { isSessionFrame, type Clocks, type Frame } from "./frames";
@@ -139,9 +140,7 @@ export function columnTarget(column: ColumnMetadata, clocks: Clocks): Target | u
   const refuse = refusal(subjectOf(column));
   const fullName = `${column.entityMetadata.tableName}.${column.databaseName}`;
   const isStored = (value: unknown): boolean =>
-    epoch
-      ? typeof value !== "object" && /^-?\d+$/.test(String(value))
-      : typeof value === "string" && !layout?.sendsOffset && STORED_TEXT.test(value);
+    epoch ? isCount(value) : typeof value === "string" && !layout?.sendsOffset && STORED_TEXT.test(value);
 
   return {
     column,
