@@ -1,6 +1,6 @@
 // What can be said of a filter's condition from the values of a row alone.
 import { InstanceChecker } from "typeorm";
-import type { EntityMetadata, FindOperator, ObjectLiteral } from "typeorm";
+import type { EntityMetadata, FindOperator } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { FilterError } from "../errors";
 import type { Scope } from "../policy/scope";
@@ -37,7 +37,7 @@ export function valueTests(
     sight: sightOfRule("filter", entity, "row", scope),
   };
   return (given === undefined ? [] : [given].flat()).map((one) => {
-    const terms = termsOf(entity, one as ObjectLiteral, rules);
+    const terms = termsOf(entity, one, rules);
     const tests: ValueTest[] = [];
     for (const term of terms) {
       const values = "column" in term && acceptedValues(term.value);

@@ -155,6 +155,14 @@ describeEachDatabase("a write to the marker", (db) => {
     expect(await marked()).to.eql([[1], [1]]);
   });
 
+  it("does not take an empty form field for a time of deletion", async () => {
+    for (const empty of ["", false, 0] as any[]) {
+      await refusal(InvalidValueError, ds.manager.update(Team, 1, { deletedAt: empty }));
+      await refusal(InvalidValueError, ds.manager.save(Team, { id: 1, deletedAt: empty }));
+    }
+    expect(await marked()).to.eql([[], []]);
+  });
+
   it("marks a row whose primary key the same update changes", async () => {
     await ds.manager.update(Team, 2, { id: 9, deletedAt });
     expect(await markedIds(ds, "team")).to.eql([9]);
