@@ -15,8 +15,8 @@ export const VALUES_MARK = "keepsake__values__";
 const MAX_PARAMETERS = 32_000;
 const PARAMETER = /^:\w+$/;
 
-/** Enough of VALUES to hold its first rows. Reading all of a bulk insert would take longer than the check. */
-const FIRST_ROWS = 1024;
+/** Enough of VALUES to hold its first row, mostly. Reading all of a bulk insert would take longer than the check. */
+const FIRST_ROW = 1024;
 
 export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): string {
   const entity = mainEntity(builder)!;
@@ -34,13 +34,14 @@ export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): st
       );
 
   if (gate.fails) {
-    // One value waits for the gate.
-    const place = columns.findIndex(({ databaseName }) => databaseName === gate.column.databaseName);
-    const cellIn = (text: string): Span | undefined =>
-      rowsIn(text).find((row) => row[place] && PARAMETER.test(textOf(row[place])))?.[place];
-    const cell = cellIn(values.slice(0, FIRST_ROWS)) ?? cellIn(values);
+    // A value of the first row waits for the gate: MySQL writes and checks one row after the other.
+    const first = rowsIn(values.slice(0, FIRST_ROW))[0] ?? rowsIn(values)[0] ?? [];
+    const isBound = (place: number): boolean => first[place] !== undefined && PARAMETER.test(textOf(first[place]));
+    const ofKey = columns.findIndex(({ databaseName }) => databaseName === gate.column.databaseName);
+    const place = isBound(ofKey) ? ofKey : columns.findIndex((_, other) => isBound(other));
+    const cell = first[place];
     if (!cell) throw new HeldBack();
-    const waiting = dialect.after(gate.sql, textOf(cell), gate.like);
+    const waiting = dialect.after(gate.sql, textOf(cell), place === ofKey ? gate.like : typeSql(entity, columns[place]!));
     return head + values.slice(0, cell.start) + waiting + values.slice(cell.end) + tail;
   }
 
@@ -48,6 +49,11 @@ export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): st
   const list = `(${columns.map((column) => columnSql(column)).join(", ")}) VALUES `;
   if (!head.endsWith(list) || rows.some((row) => row.length !== columns.length)) throw new HeldBack();
   return `${head.slice(0, -list.length)}${selectSql(entity, columns, rows)} WHERE ${gate.sql}${tail}`;
+}
+
+/** A null of the column's type. */
+function typeSql(entity: EntityMetadata, column: ColumnMetadata): string {
+  return `(SELECT ${columnSql(column)} FROM ${tableSql(entity)} WHERE 1 = 0)`;
 }
 
 function valuesSql(rows: readonly (readonly string[])[]): string {
@@ -78,9 +84,7 @@ function selectSql(
   if (listed.length === 0) throw new HeldBack();
 
   // The first row, which is skipped, gives the parameters the types of their columns.
-  const types = listed.map(
-    (place) => `(SELECT ${columnSql(columns[place]!)} FROM ${tableSql(entity)} WHERE 1 = 0)`,
-  );
+  const types = listed.map((place) => typeSql(entity, columns[place]!));
   const given = rows.map((row) => listed.map((place) => row[place]!));
   return `${select} FROM (VALUES ${valuesSql([types, ...given])} OFFSET 1) keepsake_values`;
 }

@@ -169,6 +169,14 @@ describeEachDatabase("the check of a written key's parent", (db) => {
         expect((await ds.manager.findOneByOrFail(Note, { size: 4 })).extra).to.eql({ n: 4 });
       });
 
+      it("holds for an insert whose first row has no key", async () => {
+        const rows = (postId: number) => [{ extra: { n: 1 } }, { postId }];
+        await refusal(ParentDeletedError, run((manager) => manager.insert(Note, rows(3))));
+        await run((manager) => manager.insert(Note, rows(1)));
+        const stored = await ds.manager.find(Note, { order: { id: "ASC" } });
+        expect(stored.map(({ extra, postId }) => [extra, postId])).to.eql([[{ n: 1 }, null], [null, 1]]);
+      });
+
       it("is part of an update", async () => {
         const id = await newNote();
         expect(await sent((manager) => manager.update(Note, id, { postId: 2 }))).to.have.length(1);
