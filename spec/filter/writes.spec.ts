@@ -86,7 +86,11 @@ describeEachDatabase("writes under a tenant", (db) => {
       () => ds.manager.insert(Line, { id: 15, bookId: () => String(id) }),
       () => ds.manager.insert(Product, [{ id: 15 }, { id: 16, baseId: id }]),
       () => insert(Line, { id: 15, bookId: id }).orIgnore().execute(),
-      () => ds.manager.insert(Line, [{ id: 15, productId: id }, { id: 16, bookId: 11 }]),
+      () =>
+        ds.manager.insert(Line, [
+          { id: 15, productId: id },
+          { id: 16, bookId: 11 },
+        ]),
       () => ds.manager.update(Line, 11, { productId: id }),
       () => ds.manager.update(Line, 11, { bookId: () => String(id) }),
       () => ds.manager.update(Book, 11, { receipt: { id } }),

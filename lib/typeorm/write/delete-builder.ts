@@ -61,7 +61,8 @@ export function deleteBuilder(Below: BuilderClass<DeleteBuilder>): BuilderClass<
       if (!policy) return stock();
       if (marked) return unlessOlderMigration(this, () => changeSoftly(this, marked), stock);
       const isGuarded =
-        this.expressionMap.queryType === "delete" && policy.guards.some((guard) => guard.delete !== undefined);
+        this.expressionMap.queryType === "delete" &&
+        policy.guards.some((guard) => guard.delete !== undefined);
       return isGuarded ? deletePhysically(this, policy, stock) : unlessOlderMigration(this, stock, stock);
     }
   };

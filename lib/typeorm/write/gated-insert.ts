@@ -36,12 +36,17 @@ export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): st
   if (gate.fails) {
     // A value of the first row waits for the gate: MySQL writes and checks one row after the other.
     const first = rowsIn(values.slice(0, FIRST_ROW))[0] ?? rowsIn(values)[0] ?? [];
-    const isBound = (place: number): boolean => first[place] !== undefined && PARAMETER.test(textOf(first[place]));
+    const isBound = (place: number): boolean =>
+      first[place] !== undefined && PARAMETER.test(textOf(first[place]));
     const ofKey = columns.findIndex(({ databaseName }) => databaseName === gate.column.databaseName);
     const place = isBound(ofKey) ? ofKey : columns.findIndex((_, other) => isBound(other));
     const cell = first[place];
     if (!cell) throw new HeldBack();
-    const waiting = dialect.after(gate.sql, textOf(cell), place === ofKey ? gate.like : typeSql(entity, columns[place]!));
+    const waiting = dialect.after(
+      gate.sql,
+      textOf(cell),
+      place === ofKey ? gate.like : typeSql(entity, columns[place]!),
+    );
     return head + values.slice(0, cell.start) + waiting + values.slice(cell.end) + tail;
   }
 

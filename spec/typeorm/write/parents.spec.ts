@@ -171,10 +171,16 @@ describeEachDatabase("the check of a written key's parent", (db) => {
 
       it("holds for an insert whose first row has no key", async () => {
         const rows = (postId: number) => [{ extra: { n: 1 } }, { postId }];
-        await refusal(ParentDeletedError, run((manager) => manager.insert(Note, rows(3))));
+        await refusal(
+          ParentDeletedError,
+          run((manager) => manager.insert(Note, rows(3))),
+        );
         await run((manager) => manager.insert(Note, rows(1)));
         const stored = await ds.manager.find(Note, { order: { id: "ASC" } });
-        expect(stored.map(({ extra, postId }) => [extra, postId])).to.eql([[{ n: 1 }, null], [null, 1]]);
+        expect(stored.map(({ extra, postId }) => [extra, postId])).to.eql([
+          [{ n: 1 }, null],
+          [null, 1],
+        ]);
       });
 
       it("is part of an update", async () => {
@@ -241,16 +247,15 @@ describeEachDatabase("the check of a written key's parent", (db) => {
     });
   }
 
-  it("sends no more statements for a save than stock TypeORM", async () => {
-    const own = async (work: () => Promise<unknown>) =>
-      (await statementsOf(ds, work)).filter(
-        (sql) => !/^(INSERT|UPDATE|SELECT last_insert|SELECT .*?FROM .note. )/.test(sql),
-      );
+  it("sends no statement of its own in a save", async () => {
+    const stock =
+      /^(START TRANSACTION|BEGIN|COMMIT|INSERT INTO .note|UPDATE .note|SELECT last_insert|SELECT .*?FROM .note. )/;
     const id = await newNote();
-    const boundaries = await own(() => ds.manager.save(Note, { text: "no parent" }));
-    expect(await own(() => ds.manager.save(Note, { postId: 1 }))).to.eql(boundaries);
-    expect(await own(() => ds.manager.save(Note, [{ postId: 1 }, { postId: 2 }]))).to.eql(boundaries);
-    expect(await own(() => ds.manager.save(Note, { id, postId: 2 }))).to.eql(boundaries);
+    for (const rows of [[{ postId: 1 }], [{ postId: 1 }, { postId: 2 }], [{ id, postId: 2 }]]) {
+      const statements = await statementsOf(ds, () => ds.manager.save(Note, rows));
+      expect(statements.filter((sql) => !stock.test(sql))).to.eql([]);
+      expect(statements.filter((sql) => /FROM .post. /.test(sql))).to.have.length(1);
+    }
   });
 
   it("costs an update that finds no row nothing more", async () => {
