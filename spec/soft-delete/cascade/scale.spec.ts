@@ -45,7 +45,7 @@ describeEachDatabase("a cascade at scale", (db) => {
       expect(restoring).to.be.at.most(12);
     });
 
-    it("deletes a row with no dependants in one statement, and checks each parent once for a whole insert", async () => {
+    it("deletes a row with no dependants in one statement, and checks the parents within a whole insert", async () => {
       await plant(1);
       const inserting = await statementsOf(ds, () =>
         ds.manager.insert(
@@ -53,7 +53,7 @@ describeEachDatabase("a cascade at scale", (db) => {
           range(100).map((id) => ({ id, taskId: id })),
         ),
       );
-      expect(inserting.filter((sql) => sql.startsWith("SELECT"))).to.have.length(1);
+      expect(inserting).to.have.length(1);
       expect(await statementsOf(ds, () => ds.manager.delete(Invoice, 1))).to.have.length(1);
     });
 
