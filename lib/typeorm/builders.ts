@@ -74,18 +74,27 @@ let isHooked = false;
 
 /** Makes every builder of the DataSource one of ours, whoever constructs it. */
 export function installBuilders(dataSource: DataSource, prototypes: BuilderPrototypes): void {
-  if (!isHooked) hookConstructor(Object.keys(new SelectQueryBuilder(dataSource)));
+  if (!isHooked) hookConstructor(selectFieldsOf(dataSource));
   isHooked = true;
   installed.set(dataSource, prototypes);
   if (Object.getPrototypeOf(new SelectQueryBuilder(dataSource)) === SelectQueryBuilder.prototype)
     throw missingInternals([`assignment to QueryBuilder.${HOOKED}`]);
 }
 
+/** The properties that the constructor of a select builder adds to those of every builder, without values. */
+function selectFieldsOf(dataSource: DataSource): object {
+  const common = new DeleteQueryBuilder(dataSource);
+  const names = Object.keys(new SelectQueryBuilder(dataSource)).filter(
+    (name) => !Object.hasOwn(common, name),
+  );
+  return Object.fromEntries(names.map((name) => [name, undefined]));
+}
+
 /**
  * Our one change to a prototype of TypeORM's. Libraries make builders with `new`, and the constructor shows the new
  * builder to nothing that belongs to the DataSource. For any other DataSource the hook only makes the assignment.
  */
-function hookConstructor(selectFields: readonly string[]): void {
+function hookConstructor(selectFields: object): void {
   // Another copy of this package may have been first.
   const earlier = Object.getOwnPropertyDescriptor(QueryBuilder.prototype, HOOKED);
   Object.defineProperty(QueryBuilder.prototype, HOOKED, {
@@ -98,8 +107,7 @@ function hookConstructor(selectFields: readonly string[]): void {
 
       // V8 gives an object a shape of its own, and so slows all that touches it, if it gains a property after a change
       // of prototype. So it first gets those that the rest of its constructor is about to assign.
-      const fields = this as unknown as Record<string, unknown>;
-      if (this instanceof SelectQueryBuilder) for (const name of selectFields) fields[name] ??= undefined;
+      if (this instanceof SelectQueryBuilder) Object.assign(this, selectFields);
       Object.setPrototypeOf(this, prototypes(Object.getPrototypeOf(this) as object));
 
       const origin = currentScope();

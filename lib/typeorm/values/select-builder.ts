@@ -29,6 +29,7 @@ export interface SelectBuilder extends Builder {
   readonly connection: DataSource;
   where(where: unknown, parameters?: ObjectLiteral): this;
   mergeExpressionMap(changes: object): this;
+  clone(): this;
   execute(): Promise<ObjectLiteral[]>;
   stream(): Promise<Readable>;
   getManyAndCount(): Promise<unknown>;
@@ -48,6 +49,7 @@ const pageLoaders = new WeakSet<object>();
 
 /** Builders whose raw rows nobody will see, so that those need no `Date`s and may be changed. */
 const entitiesOnly = new WeakSet<object>();
+const clonesOfEntitiesOnly = new WeakSet<object>();
 
 /** On a builder's map: the SQL that it last sent, while its rows may need correcting. */
 const sent = hiddenField<string | undefined>();
@@ -172,8 +174,17 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
     }
 
     override mergeExpressionMap(changes: object): this {
-      if ("extraAppendedAndWhereCondition" in changes) pageLoaders.add(this);
+      if ("extraAppendedAndWhereCondition" in changes) {
+        pageLoaders.add(this);
+        if (clonesOfEntitiesOnly.has(this)) entitiesOnly.add(this);
+      }
       return super.mergeExpressionMap(changes);
+    }
+
+    override clone(): this {
+      const clone = super.clone();
+      if (entitiesOnly.has(this)) clonesOfEntitiesOnly.add(clone);
+      return clone;
     }
 
     override where(where: unknown, parameters?: ObjectLiteral): this {
