@@ -95,6 +95,7 @@ describeEachDatabase("writes under a tenant", (db) => {
       () => ds.manager.update(Line, 11, { bookId: () => String(id) }),
       () => ds.manager.update(Book, 11, { receipt: { id } }),
       () => ds.manager.upsert(Line, { id: 11, bookId: id }, ["id"]),
+      () => ds.manager.upsert(Book, { id: 11, receiptId: id }, ["id"]),
       () => ds.manager.save(Line, { id: 11, bookId: id }),
       () =>
         ds.manager.save(Line, [
@@ -112,6 +113,7 @@ describeEachDatabase("writes under a tenant", (db) => {
     it("refuses a key to another tenant's row, live or deleted, as it does one to no row", async () => {
       const missing = await refused(pointingTo(55));
       expect(missing[0]).to.match(/^Line\.book: the Book that it points to does not exist, or is outside/);
+      expect(await refused(pointingTo(21))).to.eql(missing);
       expect(await refused(pointingTo(22))).to.eql(missing);
       expect(await refused(pointingTo(23))).to.eql(missing);
     });

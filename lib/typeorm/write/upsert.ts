@@ -14,7 +14,7 @@ import { mainEntity, setState, type Builder } from "../builder-state";
 import { conflictColumns, isLiveKey } from "./conflicts";
 import { changeByCriteria } from "./criteria-change";
 import { rowDeleted, rowOutside } from "./hidden-row";
-import { decidingColumns, keyDemands, type KeyCheck } from "./key-checks";
+import { decidingColumns, insertionChecks, keyDemands, type KeyCheck } from "./key-checks";
 import { proveKeys } from "./key-proof";
 
 /** The existing rows that the statement may overwrite. It meets those of every class of the table. */
@@ -146,7 +146,12 @@ function refusalStep(builder: Builder, write: Insertion): Step | undefined {
       [flag(inside ?? "1 = 1")],
       "",
     );
-    if (hidden.some(([isInside]) => Number(isInside) === 0)) throw rowOutside(entity);
+    if (hidden.some(([isInside]) => Number(isInside) === 0)) {
+      // The unique value that met the row may be a key, which must be refused like one to no row.
+      const references = insertionChecks(write, undefined).filter((check) => check.inside);
+      await proveKeys(session, references);
+      throw rowOutside(entity);
+    }
     if (hidden.length > 0) throw rowDeleted(entity);
     try {
       return await send();
