@@ -127,6 +127,8 @@ export interface SoftRows {
   liveSql(alias: string | undefined): string;
   /** The condition on rows that were deleted as orphans, if the table can tell. */
   orphanSql(alias: string): string | undefined;
+  /** That no live row points to the row, but for the owners that `leaving` picks, through that relation. */
+  unsharedSql(alias: string, relation: RelationMetadata, leaving: (owner: string) => string): string;
   /** The id of the deletion that took the row, if the table records it. */
   deletionSql(alias: string): string | undefined;
   /** Undefined if the object does not hold the marker. */

@@ -7,12 +7,12 @@ import { columnSql, familyOf, ownName, tableSql, unless } from "../sql/names";
 import { stopRemoveCascade } from "../typeorm";
 import { deleteRows, restoreRows } from "./cascade/operations";
 import { restoreOne } from "./cascade/restore-one";
-import { markSql, unmarkSql } from "./cascade/sql";
+import { markSql, unmarkSql, unsharedSql } from "./cascade/sql";
 import { idSql, isOrphanSql } from "./deletion-id";
 import { guardParents } from "./guards/live-parents";
 import { markerGuard } from "./guards/marker";
 import { ownedChildGuard, ownedTargetGuard, physicalOwnerGuard } from "./guards/orphans";
-import { hasDependants, holdsDeleted, tableOf, type Marker, type Table } from "./model";
+import { hasDependants, holdsDeleted, liveSql, tableOf, type Marker, type Table } from "./model";
 
 type Columns = readonly ColumnMetadata[];
 
@@ -98,6 +98,10 @@ function softRows(
     liveKeys,
     liveSql: (alias) => marker.liveSql(alias),
     orphanSql: (alias) => stamp && isOrphanSql(columnSql(stamp, alias)),
+    unsharedSql: (alias, relation, leaving) =>
+      unsharedSql(table.pointers, alias, (source, owner, pointer) =>
+        pointer.relation === relation ? `${liveSql(source, owner)} AND NOT (${leaving(owner)})` : liveSql(source, owner),
+      ),
     deletionSql: (alias) => stamp && idSql(columnSql(stamp, alias)),
     isDeleted: (row) => holdsDeleted(table, row),
     statement(action, where) {

@@ -6,6 +6,7 @@ import { keyOf } from "../../sql/keys";
 import { rootOf } from "../../sql/names";
 import { keySelection } from "../../sql/selection";
 import type { Session } from "../../sql/session";
+import { confirmEarlyOrphans } from "./early-orphans";
 import type { PlanExecutor } from "./executor";
 import { changeGiven, refreshEntities, refuseReadOnly } from "./given-entities";
 import type { Plan } from "./plan";
@@ -36,6 +37,7 @@ export async function carryOut(
   const options = { scope: { ...plan.scope, lifts: "optional" as const }, listeners };
   const removeOrphans = (meanwhile?: Meanwhile): Promise<void> =>
     changeGiven(session, "remove", plan.orphans, { ...options, orphans: true, meanwhile });
+  await confirmEarlyOrphans(session, plan);
   await removeReplaced(session, plan, "before", listeners);
   await changeGiven(session, "remove", plan.marked, {
     ...options,

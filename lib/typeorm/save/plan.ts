@@ -35,6 +35,8 @@ export class Plan {
   readonly replaced: (GivenEntity & { readonly hasSuccessor: boolean })[] = [];
   /** Objects whose rows the statements of this save may delete as orphans. */
   readonly released: GivenEntity[] = [];
+  /** Owned targets that are to be marked before the statements, if only these owners point to them. */
+  readonly letGo: { relation: RelationMetadata; id: ObjectLiteral; owners: unknown[] }[] = [];
   /** Deleted orphans that get an owner again, by name. */
   readonly adopted = new Map<string | undefined, GivenEntity>();
   /** Rows whose marker the caller set or cleared. */
@@ -94,10 +96,8 @@ export class Plan {
   }
 
   get deletesOrRestores(): boolean {
-    const { orphans, replaced, released, adopted, marked, unmarked } = this;
-    return (
-      orphans.length + replaced.length + released.length + adopted.size + marked.length + unmarked.length > 0
-    );
+    const { orphans, replaced, released, letGo, marked, unmarked } = this;
+    return this.adopted.size > 0 || [orphans, replaced, released, letGo, marked, unmarked].some(({ length }) => length > 0);
   }
 
   /** Loads every subject's row, hidden ones too: TypeORM would take those for missing, and insert them again. */

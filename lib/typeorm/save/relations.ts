@@ -5,6 +5,7 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { groupBy } from "../../group-by";
 import { linkRules, relationPolicies } from "../../policy/policy";
 import { canHide } from "../../policy/visibility";
+import { planEarlyOrphans } from "./early-orphans";
 import { askSpellings, keepMoved } from "./moves";
 import { takeOrphan } from "./orphans";
 import { isSoft, type Plan } from "./plan";
@@ -33,6 +34,7 @@ export async function planRelations(plan: Plan): Promise<void> {
     rememberUncommitted(subject.entity!, relation, plan.runner.isTransactionActive ? dropped : []);
 
   await keepMoved(plan, losing);
+  planEarlyOrphans(plan, ends);
   const marked = new Set(plan.marked.map(({ row }) => row));
   for (const end of ends) {
     const { subject, relation } = end;
