@@ -98,10 +98,13 @@ function softRows(
     liveKeys,
     liveSql: (alias) => marker.liveSql(alias),
     orphanSql: (alias) => stamp && isOrphanSql(columnSql(stamp, alias)),
-    unsharedSql: (alias, relation, leaving) =>
-      unsharedSql(table.pointers, alias, (source, owner, pointer) =>
-        pointer.relation === relation ? `${liveSql(source, owner)} AND NOT (${leaving(owner)})` : liveSql(source, owner),
-      ),
+    unsharedSql(alias, relation, leaving) {
+      const own = table.pointers.filter((pointer) => pointer.relation === relation);
+      const others = table.pointers.filter((pointer) => !own.includes(pointer));
+      const stays = (source: Table, owner: string): string =>
+        `${liveSql(source, owner)} AND NOT (${leaving(owner)})`;
+      return `${unsharedSql(own, alias, stays)} AND ${unsharedSql(others, alias)}`;
+    },
     deletionSql: (alias) => stamp && idSql(columnSql(stamp, alias)),
     isDeleted: (row) => holdsDeleted(table, row),
     statement(action, where) {

@@ -105,8 +105,11 @@ export function statefulBuilder(Below: BuilderClass<Builder>): BuilderClass<Buil
 
 /** A runner whose manager makes builders that start with `state`. */
 export function runnerWithState(runner: QueryRunner, state: BuilderState): QueryRunner {
-  const manager = Object.create(runner.manager) as EntityManager;
-  const create = runner.manager.createQueryBuilder.bind(runner.manager) as (...args: unknown[]) => never;
-  manager.createQueryBuilder = (...args: unknown[]) => setState(create(...args), state);
+  const stock = runner.manager.createQueryBuilder.bind(runner.manager) as (...args: unknown[]) => never;
+  const create = (...args: unknown[]): unknown => setState(stock(...args), state);
+  // Not `Object.create`: V8 rebuilds an object that becomes a prototype, and each runner has a manager of its own.
+  const manager = new Proxy<EntityManager>(runner.manager, {
+    get: (target, name): unknown => (name === "createQueryBuilder" ? create : Reflect.get(target, name)),
+  });
   return runnerView(runner, { manager });
 }

@@ -96,12 +96,12 @@ export function pointedTo(pointer: Pointer, rows: Condition): Condition {
 export function unsharedSql(
   pointers: readonly Pointer[],
   alias: string,
-  counts: (source: Table, alias: string, pointer: Pointer) => string = liveSql,
+  counts: (source: Table, alias: string) => string = liveSql,
 ): string {
   const other = "keepsake_other";
   const none = pointers.map((pointer) => {
     const { from, holder } = pointerFrom(pointer, other);
-    return `NOT EXISTS (SELECT 1 FROM ${from} WHERE ${keySql(pointer.key, holder, alias)} AND ${counts(pointer.source, other, pointer)})`;
+    return `NOT EXISTS (SELECT 1 FROM ${from} WHERE ${keySql(pointer.key, holder, alias)} AND ${counts(pointer.source, other)})`;
   });
   return none.join(" AND ") || "1 = 1";
 }

@@ -20,14 +20,20 @@ export function planEarlyOrphans(plan: Plan, ends: readonly RelationEnd[]): void
     Boolean(softRowsOf(entity)?.liveKeys.length) &&
     plan.subjects.filter(({ metadata }) => rootOf(metadata) === rootOf(entity)).length > own;
 
-  for (const [relation, group] of groupBy(ends.filter((end) => isWritten(plan, end)), (end) => end.relation)) {
+  for (const [relation, group] of groupBy(
+    ends.filter((end) => isWritten(plan, end)),
+    (end) => end.relation,
+  )) {
     const { entityMetadata: holder, inverseEntityMetadata: entity, inverseRelation } = relation;
     const detached = group.filter(({ held, dropped }) => held.size === 0 && dropped.length > 0);
     if (relation.isWithJoinColumn && inverseRelation && relationPolicies.get(inverseRelation)?.owned) {
-      for (const { subject } of detached.length > 0 && mayBeSucceeded(holder, detached.length) ? detached : [])
+      for (const { subject } of detached.length > 0 && mayBeSucceeded(holder, detached.length)
+        ? detached
+        : [])
         plan.orphans.push({ entity: subject.metadata, row: subject.entity!, id: subject.identifier });
     }
-    if (relationPolicies.get(relation)?.owned && mayBeSucceeded(entity, 0)) planTargets(plan, relation, group);
+    if (relationPolicies.get(relation)?.owned && mayBeSucceeded(entity, 0))
+      planTargets(plan, relation, group);
   }
 }
 
@@ -35,8 +41,14 @@ export function planEarlyOrphans(plan: Plan, ends: readonly RelationEnd[]): void
 function isWritten(plan: Plan, { subject, relation, held }: RelationEnd): boolean {
   if (!relation.isWithJoinColumn) return relation.isManyToMany;
   const hasKey = (target: unknown): boolean =>
-    !isObject(target) || relation.getRelationIdMap(target) !== undefined || plan.subjectOf(target)?.mustBeInserted === true;
-  return subject.canBeUpdated && relation.joinColumns.every(({ isUpdate }) => isUpdate) && [...held.values()].every(hasKey);
+    !isObject(target) ||
+    relation.getRelationIdMap(target) !== undefined ||
+    plan.subjectOf(target)?.mustBeInserted === true;
+  return (
+    subject.canBeUpdated &&
+    relation.joinColumns.every(({ isUpdate }) => isUpdate) &&
+    [...held.values()].every(hasKey)
+  );
 }
 
 function planTargets(plan: Plan, relation: RelationMetadata, ends: readonly RelationEnd[]): void {
@@ -45,7 +57,11 @@ function planTargets(plan: Plan, relation: RelationMetadata, ends: readonly Rela
   const leaving = ends.flatMap(({ subject, held, stored, dropped }) =>
     (relation.isWithJoinColumn && held.size > 0 ? stored : dropped)
       .filter((id) => !held.has(targetName(plan, relation, id)))
-      .map((id) => ({ name: plan.names.ofRow(entity, id), id: id as ObjectLiteral, owner: subject.identifier })),
+      .map((id) => ({
+        name: plan.names.ofRow(entity, id),
+        id: id as ObjectLiteral,
+        owner: subject.identifier,
+      })),
   );
   for (const [name, owners] of groupBy(leaving, (item) => item.name)) {
     if (name === undefined || wanted.has(name)) continue;
@@ -72,7 +88,9 @@ export async function confirmEarlyOrphans(session: Session, plan: Plan): Promise
     const row = keySelection(entity, keysOf(entity, [id]));
     const leaving = keyConditions(holder.primaryColumns, keysOf(holder, owners));
     const condition = allOf([
-      softRowsOf(entity)!.unsharedSql(alias, relation, (owner) => leaving.map((rows) => rows(owner)).join(" OR ")),
+      softRowsOf(entity)!.unsharedSql(alias, relation, (owner) =>
+        leaving.map((rows) => rows(owner)).join(" OR "),
+      ),
       writableSql(entity, alias, plan.scope, { only: requiredRules }),
     ]);
     await lockKeys(session, entity, row);

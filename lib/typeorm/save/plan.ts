@@ -97,7 +97,10 @@ export class Plan {
 
   get deletesOrRestores(): boolean {
     const { orphans, replaced, released, letGo, marked, unmarked } = this;
-    return this.adopted.size > 0 || [orphans, replaced, released, letGo, marked, unmarked].some(({ length }) => length > 0);
+    return (
+      this.adopted.size > 0 ||
+      [orphans, replaced, released, letGo, marked, unmarked].some(({ length }) => length > 0)
+    );
   }
 
   /** Loads every subject's row, hidden ones too: TypeORM would take those for missing, and insert them again. */
