@@ -61,7 +61,8 @@ describeEachDatabase("code that was written for stock TypeORM", (db) => {
   before(async () => void (ds = await db.open({ entities: [Shelf, Label, Book], cache: true })));
   beforeEach(async () => {
     await emptyTables(ds);
-    await ds.queryResultCache!.clear();
+    // The `clear()` of TypeORM 0.3 keeps its connection.
+    await ds.query(`DELETE FROM ${ds.driver.escape("query-result-cache")}`);
     await ds.manager.insert(Shelf, [{ id: 1 }, { id: 2 }]);
     await ds.manager.insert(Label, [{ id: 1 }, { id: 2 }]);
     await withFilters({ owner: false }, async () => {
@@ -133,6 +134,13 @@ describeEachDatabase("code that was written for stock TypeORM", (db) => {
     const joined = ds.createQueryBuilder(Shelf, "shelf").innerJoinAndSelect("shelf.books", "book");
     const [shelf] = await as("acme", () => withDeleted(() => joined.getMany()));
     expect(idsOf(shelf!.books)).to.eql([1, 2]);
+  });
+
+  it("shows the flags of relations and columns as they were declared", async () => {
+    await as("acme", () => ds.manager.save(Shelf, { id: 3 }));
+    expect(ds.getMetadata(Shelf).findRelationWithPropertyPath("books")!.isCascadeRemove).to.equal(true);
+    const deleteDates = ds.getMetadata(Shelf).columns.filter(({ isDeleteDate }) => isDeleteDate);
+    expect(deleteDates.map(({ propertyName }) => propertyName)).to.eql(["deletedAt"]);
   });
 
   it("runs the text of builders through query, beside the caller's own parameters", async () => {
