@@ -1,1 +1,0 @@
-export { buildMetadata, connect, disarm, importFile } from "../inspect";

@@ -1,1 +1,0 @@
-export { assignmentsSql } from "../write/assignments";
