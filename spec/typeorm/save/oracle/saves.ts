@@ -50,7 +50,9 @@ export class SaveMaker {
     const entity = this.ds.getMetadata(this.oneOf(this.entities.roots));
     const rows = [];
     for (let count = this.oneOf([1, 1, 2, 3]); count > 0; count--) rows.push(await this.object(entity, 2));
-    const options = this.oneOf([{}, {}, { chunk: 1 }, { reload: false }, { listeners: false }]);
+    // Without the generated id, no row can be pointed at a new one.
+    const reload = this.ds.entityMetadatas.some(({ generatedColumns }) => generatedColumns.length > 0);
+    const options = this.oneOf([{}, {}, { chunk: 1 }, { reload }, { listeners: false }]);
     return { target: entity.target, rows, options };
   }
 
