@@ -12,6 +12,7 @@ import {
   installBuilders,
   installConnections,
   installRows,
+  propertyNameLayer,
   rowLayer,
   rowMapping,
 } from "../typeorm";
@@ -19,7 +20,7 @@ import type { KeepsakeOptions } from "./options";
 import { addProbes } from "./probes";
 import { requireOneTypeorm } from "./one-typeorm";
 
-const builders = composeBuilders([...valueLayers, rowLayer]);
+const builders = composeBuilders([propertyNameLayer, ...valueLayers, rowLayer]);
 const installed = new WeakMap<DataSource, KeepsakeOptions>();
 
 /**

@@ -20,12 +20,14 @@ const ALTERNATIVES_PER_STATEMENT = 500;
 const VALUES_PER_STATEMENT = 10_000;
 
 export function chunks<T>(items: readonly T[], size = ALTERNATIVES_PER_STATEMENT): T[][] {
-  const count = Math.ceil(items.length / size);
-  return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
+  const made: T[][] = [];
+  for (let start = 0; start < items.length; start += size) made.push(items.slice(start, start + size));
+  return made;
 }
 
 /** Equal for the same stored forms. A collation may take more keys for equal: see `equality.ts`. */
 export function keyText(key: Key): string {
+  if (key.length === 1 && typeof key[0] === "number") return `["${key[0]}"]`;
   return JSON.stringify(
     key.map((given) => {
       const value = asSent(given);

@@ -4,7 +4,7 @@ import { hiddenField } from "../../hidden-field";
 import { luxon, onLuxonChange } from "../../luxon";
 import { calendarOf } from "./calendar";
 import { offsetAt } from "./offsets";
-import { fixedZone } from "./zone-names";
+import { fixedZone, UTC } from "./zone-names";
 
 /** Luxon stops at milliseconds. Whatever is derived from a DateTime starts again without these. */
 const extraMicros = hiddenField<number>();
@@ -69,7 +69,7 @@ onLuxonChange(() => {
 
 /** The present, by the clock in Luxon's `Settings`. */
 export function currentTime(): DateTime {
-  return luxon.DateTime.utc();
+  return create(luxon.Settings.now(), UTC, 0);
 }
 
 /** `offset` is the zone's at that instant, if the caller has it already. */
