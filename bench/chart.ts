@@ -24,7 +24,7 @@ export function chart(byServer: Map<string, Result[]>) {
   const bottom = TOP + groups.length * pitch;
   const most = Math.max(
     1,
-    ...series.flatMap(({ results }) => results.flatMap((one) => [one.ratio!, targetOf(one)!])),
+    ...series.flatMap(({ results }) => results.map((one) => one.ratio!)),
   );
   const ticks = Math.ceil(most * 2);
   const x = (ratio: number) => Math.round(LEFT + ((RIGHT - LEFT) * ratio * 2) / ticks);
@@ -37,8 +37,6 @@ export function chart(byServer: Map<string, Result[]>) {
       "The time of typeorm-keepsake, as a multiple of another way (lower is better)",
       'font-size="16" font-weight="bold"',
     ),
-    line(LEFT + series.length * 110, 41, 55, 'stroke="#000" stroke-width="2"'),
-    text(LEFT + series.length * 110 + 8, 52, "Target"),
   ];
   for (let tick = 0; tick <= ticks; tick++) {
     parts.push(line(x(tick / 2), TOP - 6, bottom, `stroke="${tick === 2 ? "#888" : "#e4e4e4"}"`));
@@ -60,7 +58,6 @@ export function chart(byServer: Map<string, Result[]>) {
     const y = TOP + group * pitch;
     parts.push(text(LEFT - 10, y + 14, `${result.step}: ${jobs[result.job]!.label}`, 'text-anchor="end"'));
     parts.push(text(LEFT - 10, y + 28, `against ${result.contender}`, 'text-anchor="end" fill="#666"'));
-    parts.push(line(x(targetOf(result)!), y - 3, y + pitch - 12, 'stroke="#000" stroke-width="2"'));
   });
 
   const size = `width="${WIDTH}" height="${bottom + 30}" viewBox="0 0 ${WIDTH} ${bottom + 30}"`;

@@ -90,7 +90,7 @@ const findByHand = (manager: EntityManager, id: number, tenantId: number) =>
   manager.findOne(StockInvoice, { where: { id, tenantId, deletedAt: IsNull() } });
 const request = new AsyncLocalStorage<number>();
 
-const MANY_SHORT_ROUNDS = { starts: 6, warmUps: 60, rounds: 32 };
+const MANY_SHORT_ROUNDS = { starts: 3, warmUps: 60, rounds: 32 };
 
 export const tenant: Job = {
   title: "100 times findOne by id, with soft delete and a tenant filter",

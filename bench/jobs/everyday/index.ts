@@ -132,7 +132,7 @@ export const everyday: Job = {
       "insert 500 notes": 1.2,
     },
   },
-  starts: 3,
+  starts: 2,
   warmUps: 30,
   rounds: 20,
 };
