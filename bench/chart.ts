@@ -22,10 +22,7 @@ export function chart(byServer: Map<string, Result[]>) {
   const groups = series[0]!.results;
   const pitch = Math.max(series.length, 2) * THICKNESS + 14;
   const bottom = TOP + groups.length * pitch;
-  const most = Math.max(
-    1,
-    ...series.flatMap(({ results }) => results.map((one) => one.ratio!)),
-  );
+  const most = Math.max(1, ...series.flatMap(({ results }) => results.map((one) => one.ratio!)));
   const ticks = Math.ceil(most * 2);
   const x = (ratio: number) => Math.round(LEFT + ((RIGHT - LEFT) * ratio * 2) / ticks);
 

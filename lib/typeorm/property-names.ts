@@ -32,7 +32,10 @@ function remembering(Below: BuilderClass<Builder>): BuilderClass<Builder> {
       let statements = known.get(entity);
       if (!statements) known.set(entity, (statements = new Map<string, Replaced>()));
       const [context, before] = [contextOf(this), statements.get(sql)];
-      if (before?.context.length === context.length && before.context.every((part, at) => part === context[at]))
+      if (
+        before?.context.length === context.length &&
+        before.context.every((part, at) => part === context[at])
+      )
         return before.sql;
 
       if (statements.size >= STATEMENTS_PER_ENTITY) statements.clear();

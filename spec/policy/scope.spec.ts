@@ -18,7 +18,8 @@ describe("nested scopes", () => {
       };
       turn(0);
     });
-    expect(sizes.get(1000)).to.equal(sizes.get(300));
+    // The numbers of the scopes get longer. One byte kept for each turn would be 700.
+    expect(sizes.get(1000)! - sizes.get(300)!).to.be.below(100);
   });
 
   it("lets an inner scope replace the parameters under which a builder was made, and no other scope", () => {
