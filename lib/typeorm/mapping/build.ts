@@ -2,13 +2,12 @@ import { getMetadataArgsStorage, InstanceChecker } from "typeorm";
 import type { DataSource, EntityMetadata, EntitySchema } from "typeorm";
 import { EntitySchemaTransformer } from "typeorm/entity-schema/EntitySchemaTransformer";
 import { MetadataArgsStorage } from "typeorm/metadata-args/MetadataArgsStorage";
-import { EntityMetadataBuilder } from "typeorm/metadata-builder/EntityMetadataBuilder";
 import { EntityMetadataValidator } from "typeorm/metadata-builder/EntityMetadataValidator";
 import { importClassesFromDirectories } from "typeorm/util/DirectoryExportedClassesLoader";
 import { MappingError, type MappingProblem } from "../../errors";
 import { groupBy } from "../../group-by";
 import { carrierOf, inherits, type Note, type Target } from "./declarations";
-import { indexed } from "./indexed-storage";
+import { indexedBuilder } from "./indexed-builder";
 
 /** What the decorators or the schemas declared, copied so that a feature may change it for one DataSource. */
 export interface MappingDraft {
@@ -63,7 +62,7 @@ async function buildEntities(dataSource: DataSource, extensions: MappingExtensio
 
   const entities = drafts.flatMap((draft) => {
     for (const extension of extensions) extension.beforeBuild?.(draft);
-    return new EntityMetadataBuilder(dataSource, indexed(draft.storage)).build(
+    return indexedBuilder(dataSource, draft.storage).build(
       draft.targets as EntityClass[],
     );
   });
