@@ -62,9 +62,7 @@ async function buildEntities(dataSource: DataSource, extensions: MappingExtensio
 
   const entities = drafts.flatMap((draft) => {
     for (const extension of extensions) extension.beforeBuild?.(draft);
-    return indexedBuilder(dataSource, draft.storage).build(
-      draft.targets as EntityClass[],
-    );
+    return indexedBuilder(dataSource, draft.storage).build(draft.targets as EntityClass[]);
   });
   Object.assign(dataSource, {
     entityMetadatas: entities,
