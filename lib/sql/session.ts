@@ -223,7 +223,8 @@ async function retrying<T>(
       const undone = transaction === "none" || runner.isTransactionActive;
       if (transaction !== "none" && undone) await rollBack(runner);
       if (!undone || attempt === ATTEMPTS || !session.dialect.isDeadlock(driverError(error))) throw error;
-      await pause(Math.random() * 2 ** (attempt + 1));
+      // On a busy cluster the same writers meet again, unless the last pauses outlast their transactions.
+      await pause(Math.random() * 3 ** attempt);
     }
   }
 }
