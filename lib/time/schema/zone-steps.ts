@@ -4,15 +4,13 @@ import { LAST_YEAR, type Steps } from "../../dialect/contracts/schema";
 import type { SessionZone } from "../../dialect/contracts/time";
 import { DAY } from "../clock/calendar";
 import { instantAt, lastBeforeChange, offsetAt, wallAt } from "../clock/offsets";
+import { FIRST_YEAR, transitionsOf } from "../clock/transitions";
 import { wallText } from "../clock/wall-text";
 import { pinFor } from "../session-zone";
 
-/** No zone left its local mean time before. */
-const FIRST = Date.UTC(1840, 0, 1);
+const FIRST = Date.UTC(FIRST_YEAR, 0, 1);
 const LAST = Date.UTC(LAST_YEAR, 0, 1);
 const STRIDE = 6 * DAY;
-
-const known = new Map<string, readonly number[]>();
 
 const secondText = (millis: number): string => wallText({ millis, micros: 0 }).slice(0, 19);
 
@@ -27,8 +25,10 @@ function changesBetween(zone: Zone, start: number, end: number): number[] {
 }
 
 function changesOf(zone: Zone): readonly number[] {
-  if (!known.has(zone.name)) known.set(zone.name, changesBetween(zone, FIRST, LAST));
-  return known.get(zone.name)!;
+  if (zone.isUniversal) return [];
+  return transitionsOf(zone)
+    .map(({ at }) => at * 1000)
+    .filter((at) => at < LAST);
 }
 
 function stepsAt(start: number, times: readonly number[], secondsAt: (time: number) => number): Steps {
