@@ -19,7 +19,7 @@ const layers = [
   ["dialect"],
   ["context"],
   ["check-options"],
-  ["errors", "group-by", "hidden-field", "luxon"],
+  ["collect", "errors", "group-by", "hidden-field", "luxon"],
 ];
 
 export default defineConfig(

@@ -12,7 +12,7 @@ import {
   installBuilders,
   installConnections,
   installRows,
-  propertyNameLayer,
+  repeatedSqlLayer,
   rowLayer,
   rowMapping,
 } from "../typeorm";
@@ -20,7 +20,7 @@ import type { KeepsakeOptions } from "./options";
 import { addProbes } from "./probes";
 import { requireOneTypeorm } from "./one-typeorm";
 
-const builders = composeBuilders([propertyNameLayer, ...valueLayers, rowLayer]);
+const builders = composeBuilders([repeatedSqlLayer, ...valueLayers, rowLayer]);
 const installed = new WeakMap<DataSource, KeepsakeOptions>();
 
 /**

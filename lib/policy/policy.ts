@@ -182,6 +182,13 @@ export function relationPolicyOf(relation: RelationMetadata): RelationPolicy {
   return policy;
 }
 
+/** The values that a new row gets in the scope, such as its tenant. */
+export function defaultsOf(entity: EntityMetadata, scope: Scope): (readonly [ColumnMetadata, unknown])[] {
+  const defaults: (readonly [ColumnMetadata, unknown])[] = [];
+  for (const guard of policies.get(entity)?.guards ?? []) defaults.push(...(guard.defaults?.(scope) ?? []));
+  return defaults;
+}
+
 export function softRowsOf(entity: EntityMetadata): SoftRows | undefined {
   return policies.get(entity)?.soft;
 }

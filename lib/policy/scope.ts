@@ -29,7 +29,7 @@ export interface Scope {
    * - `filters`: every filter.
    * - `rows`: all but the rules on link rows.
    */
-  readonly lifts?: "optional" | "filters" | "rows" | "all";
+  readonly lifts: "optional" | "filters" | "rows" | "all" | undefined;
 }
 
 export const DEFAULT_SCOPE: Scope = {
@@ -38,6 +38,8 @@ export const DEFAULT_SCOPE: Scope = {
   deletedIn: [],
   unrestricted: false,
   lineage: [],
+  // Present in every scope, since V8 is slow to add a property to a spread copy.
+  lifts: undefined,
 };
 export const UNHIDDEN: Scope = { ...DEFAULT_SCOPE, deleted: true, lifts: "all" };
 

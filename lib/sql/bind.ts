@@ -7,6 +7,7 @@ import { asSent, Stored } from "./stored-value";
 // overwrite each other. So our placeholders carry their value in their name, and are bound when the SQL is sent.
 
 const PREFIX = "keepsake_";
+const START = `:${PREFIX}`;
 const PLACEHOLDER = /:keepsake_([a-z])_([0-9a-f]*)/g;
 /** Stands for a colon that TypeORM must not take for the start of a parameter. */
 export const COLON = "keepsake__colon__";
@@ -45,7 +46,7 @@ function decode(tag: string, digits: string): unknown {
 
 /** A placeholder for a value in its stored form. */
 export function bind(value: unknown): string {
-  return `:${PREFIX}${encode(value)}`;
+  return START + encode(value);
 }
 
 export function bindAll(values: readonly unknown[]): string {
@@ -63,8 +64,17 @@ export function namePlaceholders(sql: string, parameters: ObjectLiteral): string
   });
 }
 
+/** Lets `rewrite`, which must leave each placeholder where it is, see the same text whatever their values. */
+export function ignoringValues(sql: string, rewrite: (sql: string) => string): string {
+  if (!sql.includes(START)) return rewrite(sql);
+  const taken: string[] = [];
+  const blank = sql.replace(PLACEHOLDER, (placeholder) => (taken.push(placeholder), `${START}n_`));
+  let next = 0;
+  return rewrite(blank).replace(PLACEHOLDER, () => taken[next++]!);
+}
+
 export function hasPlaceholders(sql: string): boolean {
-  return sql.includes(`:${PREFIX}`) || sql.includes(COLON);
+  return sql.includes(START) || sql.includes(COLON);
 }
 
 /** For a view's definition, in which nothing can be bound. */

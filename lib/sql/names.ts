@@ -6,6 +6,7 @@ import type { Subject } from "../errors";
 
 /** With its schema or database. */
 export function tableSql({ connection, tablePath }: EntityMetadata): string {
+  if (!tablePath.includes(".")) return connection.driver.escape(tablePath);
   return tablePath
     .split(".")
     .map((part) => connection.driver.escape(part))

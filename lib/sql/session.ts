@@ -153,13 +153,15 @@ export interface Connection {
 export type Transaction = "cascade" | "write" | "none";
 
 /** Runs `work` with the caller's runner, or with one on the primary that is released afterwards. */
-export async function withRunner<T>(
-  source: Connection,
+export function withRunner<T>(source: Connection, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+  return source.queryRunner ? work(source.queryRunner) : withOwnRunner(source.connection, work);
+}
+
+async function withOwnRunner<T>(
+  dataSource: DataSource,
   work: (runner: QueryRunner) => Promise<T>,
 ): Promise<T> {
-  if (source.queryRunner) return work(source.queryRunner);
-  const runner = source.connection.createQueryRunner("master");
-  ownRunners.add(runner);
+  const runner = isOwnRunner.set(dataSource.createQueryRunner("master"), true);
   try {
     return await work(runner);
   } finally {
@@ -167,7 +169,7 @@ export async function withRunner<T>(
   }
 }
 
-const ownRunners = new WeakSet<QueryRunner>();
+const isOwnRunner = hiddenField<true>();
 
 /** Runs `work` in the caller's transaction, or else in one of ours, which is tried again after a deadlock. */
 export function atomically<T>(
@@ -181,7 +183,7 @@ export function atomically<T>(
   const kind = transaction === "none" && control.hasTimeout() ? "write" : transaction;
   return withRunner(source, (runner) => {
     const isPrivate =
-      ownRunners.has(runner) && !runner.isTransactionActive && !dialectOf(dataSource).singleConnection;
+      isOwnRunner.get(runner) && !runner.isTransactionActive && !dialectOf(dataSource).singleConnection;
     const hasHooks = control.hasHooks();
     if (isPrivate && (!hasHooks || kind === "none")) return retrying(runner, kind, work);
 

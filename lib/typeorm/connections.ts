@@ -1,9 +1,8 @@
 // Gives sessions their hold on the connections, and keeps one that is in a transaction out of the pool.
 import { QueryFailedError } from "typeorm";
-import type { DataSource, EntityManager, EntityMetadata, QueryRunner } from "typeorm";
+import type { DataSource, EntityMetadata, QueryRunner } from "typeorm";
 import { dialectOf } from "../dialect";
 import { controls } from "../sql/connection/control";
-import { nestedTransaction } from "../sql/connection/hooks";
 import { borrowingTurn } from "../sql/connection/gate";
 import type { Pooling } from "./pin/pin";
 
@@ -41,6 +40,11 @@ const WRITE_LOCK = "PRAGMA incremental_vacuum(1)";
 const internalsOf = (runner: QueryRunner): Runner => runner as unknown as Runner;
 const sqliteOf = ({ driver }: DataSource): SqliteDriver => driver as unknown as SqliteDriver;
 
+/** The one runner of an SQLite DataSource. */
+export function sharedRunner(dataSource: DataSource): QueryRunner | undefined {
+  return sqliteOf(dataSource).queryRunner;
+}
+
 /** Once per DataSource. `ownSubscriber` is the class of the subscriber that is no hook of the application's. */
 export function installConnections(dataSource: DataSource, ownSubscriber: unknown): void {
   const { family } = dialectOf(dataSource);
@@ -61,16 +65,6 @@ export function installConnections(dataSource: DataSource, ownSubscriber: unknow
     lockForWriting: dataSource.options.type === "better-sqlite3" ? lockSqlite : () => undefined,
     abandon,
   });
-
-  const createManager = dataSource.createEntityManager.bind(dataSource);
-  const extend = (manager: EntityManager): EntityManager => {
-    const stock = manager.transaction.bind(manager) as (...args: unknown[]) => Promise<never>;
-    manager.transaction = (...args: unknown[]) =>
-      nestedTransaction(manager.queryRunner ?? sqliteOf(dataSource).queryRunner, () => stock(...args));
-    return manager;
-  };
-  dataSource.createEntityManager = (runner) => extend(createManager(runner));
-  extend(dataSource.manager);
 
   if (family === "sqlite") return;
   const { driver } = dataSource;

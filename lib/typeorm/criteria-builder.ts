@@ -21,7 +21,8 @@ export interface CriteriaBuilder extends Builder {
   createWhereConditionExpression(condition: unknown, alwaysWrap?: boolean): string;
 }
 
-const SEALED = /keepsake__sealed_([0-9a-f]+)/g;
+const SEAL = "keepsake__sealed_";
+const SEALED = new RegExp(`${SEAL}([0-9a-f]+)`, "g");
 
 function reachesRelation(entity: EntityMetadata, where: unknown, prefix = ""): boolean {
   if (typeof where !== "object" || where === null || InstanceChecker.isBrackets(where)) return false;
@@ -59,11 +60,12 @@ export function criteriaBuilder(Below: BuilderClass<CriteriaBuilder>): BuilderCl
       if (!(condition instanceof OnRelations))
         return super.createWhereConditionExpression(condition, alwaysWrap);
       // TypeORM would rewrite any bare word in a filter's SQL that is the name of a property.
-      return `keepsake__sealed_${Buffer.from(conditionSql(this, condition.where)).toString("hex")}`;
+      return SEAL + Buffer.from(conditionSql(this, condition.where)).toString("hex");
     }
 
     override replacePropertyNamesForTheWholeQuery(sql: string): string {
       const replaced = super.replacePropertyNamesForTheWholeQuery(sql);
+      if (!replaced.includes(SEAL)) return replaced;
       return replaced.replace(SEALED, (_, digits: string) => Buffer.from(digits, "hex").toString());
     }
   };

@@ -49,7 +49,7 @@ export type { PlainDates } from "./values/plain-dates";
 // Builders, criteria and writes.
 export { composeBuilders, installBuilders } from "./builders";
 export type { BuilderLayer } from "./builders";
-export { propertyNameLayer } from "./property-names";
+export { repeatedSqlLayer } from "./repeated-sql";
 export { requireInternals } from "./internals";
 export { installRows, rowLayer, rowMapping } from "./row-layer";
 export { scopedSelection } from "./criteria";

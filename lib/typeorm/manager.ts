@@ -9,6 +9,8 @@ import type {
   SaveOptions,
 } from "typeorm";
 import { policies, softRowsOf } from "../policy/policy";
+import { nestedTransaction } from "../sql/connection/hooks";
+import { sharedRunner } from "./connections";
 import type { GivenEntity } from "./save/given-entities";
 import { persist } from "./save/persist";
 import type { Mode } from "./save/plan";
@@ -48,6 +50,11 @@ function prototypeOver(stock: Record<string, Method>): object {
   const prototype = Object.create(stock) as object;
   const define = (name: string, value: Method): unknown =>
     Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
+
+  define("transaction", function (...args) {
+    const runner = this.queryRunner ?? sharedRunner(this.connection);
+    return nestedTransaction(runner, () => stock.transaction!.apply(this, args));
+  });
 
   for (const [name, mode] of Object.entries(BY_ENTITY)) {
     define(name, function (...args) {

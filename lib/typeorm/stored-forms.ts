@@ -85,9 +85,9 @@ export function withOwnOperators(value: unknown): unknown {
     );
   }
   if ((value as object | null | undefined)?.constructor !== Object) return value;
-  return Object.fromEntries(
-    Object.entries(value as object).map(([key, item]) => [key, withOwnOperators(item)]),
-  );
+  const copy: Record<string, unknown> = { ...(value as object) };
+  for (const key of Object.keys(copy)) copy[key] = withOwnOperators(copy[key]);
+  return copy;
 }
 
 export interface ComparingBuilder extends Builder {

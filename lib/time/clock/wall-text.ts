@@ -1,4 +1,4 @@
-import { DAY, dayMillis, timeMillis } from "./calendar";
+import { calendarOf, DAY, dayMillis, timeMillis } from "./calendar";
 
 /** A date and time as it was written: what a clock showed, counted as if that clock were in UTC. */
 export interface Wall {
@@ -11,6 +11,8 @@ export interface Wall {
 
 export const FIRST_MILLI = Date.parse("0001-01-01T00:00:00.000Z");
 export const LAST_MILLI = Date.parse("9999-12-31T23:59:59.999Z");
+/** As far from 1970 as a `Date` reaches. */
+const LAST_DATE = 8.64e15;
 
 const modulo = (value: number, unit: number): number => ((value % unit) + unit) % unit;
 
@@ -75,11 +77,20 @@ export function truncate({ millis, micros, offset }: Wall, precision: number): W
   return { millis: millis - modulo(millis, 10 ** (3 - precision)), micros: 0, offset };
 }
 
+const two = (value: number): string => (value < 10 ? `0${value}` : `${value}`);
+const three = (value: number): string => (value < 100 ? `0${two(value)}` : `${value}`);
+
+function yearText(year: number): string {
+  if (year >= 1000) return `${year}`;
+  return year < 0 ? `-${`${-year}`.padStart(6, "0")}` : `0${three(year)}`;
+}
+
 /** `2024-01-31 10:00:00.000`, with three more digits only if they are not zero. */
 export function wallText({ millis, micros }: Wall): string {
-  const text = new Date(millis).toISOString().slice(0, -1).replace("T", " ");
-  const plain = text.startsWith("+") ? text.replace(/^\+0*/, "") : text;
-  return micros === 0 ? plain : plain + String(micros).padStart(3, "0");
+  if (!(Math.abs(millis) <= LAST_DATE)) throw new RangeError("Invalid time value");
+  const { year, month, day, hour, minute, second, millisecond } = calendarOf(Math.trunc(millis));
+  const time = `${two(hour)}:${two(minute)}:${two(second)}.${three(millisecond)}`;
+  return `${yearText(year)}-${two(month)}-${two(day)} ${time}${micros === 0 ? "" : three(micros)}`;
 }
 
 /** `10:00:00`, as TypeORM writes it, with a fraction only if there is one. The day does not matter. */

@@ -128,7 +128,7 @@ export class InstantCodec implements ValueCodec {
   }
 
   state(value: unknown): unknown {
-    return this.companions(value);
+    return this.layout.companionCount === 0 ? undefined : this.companions(value);
   }
 
   key(value: unknown): DateTime {

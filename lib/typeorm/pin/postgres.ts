@@ -14,6 +14,7 @@ type Checkout = (error: Error | undefined, client?: Client, release?: Release) =
 interface Client extends Parsing {
   /** pg-native has none. */
   readonly connection?: { on(event: string, listener: (status: { parameterName: string }) => void): void };
+  _types?: object;
   query: (...args: unknown[]) => unknown;
   release: Release;
   on(event: "error", listener: () => void): void;
@@ -75,6 +76,20 @@ export function pinnedPostgres(library: PostgresLibrary, pin: Pin, pooling: Pool
   return Object.create(library, { Pool: { value: PinnedPool } }) as PostgresLibrary;
 }
 
+/**
+ * pg copies a config object in a way that costs several microseconds, and gives a plain statement the client's types
+ * as it is queued. Where it does not, the dates are parsed, which is only slower.
+ */
+function withTypes(client: Client, types: object, queue: () => unknown): unknown {
+  const own = client._types;
+  client._types = types;
+  try {
+    return queue();
+  } finally {
+    client._types = own;
+  }
+}
+
 function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
   const own = readDates(client, pin);
   const datesUnparsed = textTypes(client);
@@ -122,7 +137,7 @@ function openSession(client: Client, pin: Pin, pooling: Pooling): Session {
       return rows.then((result) => (Array.isArray(result) ? result.map(late) : late(result)));
     }
     if (typeof statement === "string" && Array.isArray(values) && textFields.get(values) === "all") {
-      return query({ text: statement, types: datesUnparsed }, bind(values), ...rest);
+      return withTypes(client, datesUnparsed, () => query(statement, bind(values), ...rest));
     }
     const bound = config.values && !config.submit ? { ...config, values: bind(config.values) } : statement;
     const result = query(bound, bind(values), ...rest);

@@ -17,6 +17,7 @@ import { findWhere } from "./find-where";
 import { visibleJoinsSql } from "./joins";
 import { hiddenKeySelections, hideRelationIds, withOwnKeys, type Selecting } from "./relation-ids";
 import { keepOwnerOfHiddenTarget, withLockedTables } from "./required-joins";
+import { withoutNeedlessPage } from "./single-root";
 
 interface Results {
   readonly raw: ObjectLiteral[];
@@ -25,6 +26,7 @@ interface Results {
 
 export interface SelectBuilder extends Selecting {
   findOptions: FindManyOptions;
+  readonly conditions: string;
   readonly relationMetadatas: readonly unknown[];
   buildWhere(where: unknown, entity: EntityMetadata, alias: string, embedded?: string): string;
   getSql(): string;
@@ -179,7 +181,8 @@ function loadEntities(
   const byQuery = map.relationLoadStrategy === "query" && builder.relationMetadatas.length > 0;
   if (byQuery && map.withDeleted) builder.findOptions = { ...builder.findOptions, withDeleted: true };
 
-  const loading = load(byQuery ? runnerView(runner, { [PAIRING]: { ...scope, lifts: "rows" } }) : runner);
+  const used = byQuery ? runnerView(runner, { [PAIRING]: { ...scope, lifts: "rows" } }) : runner;
+  const loading = withoutNeedlessPage(builder, () => load(used));
   // By now TypeORM has listed the `@RelationId` properties, and has not loaded them yet.
   hideRelationIds(builder, scope);
 

@@ -64,13 +64,13 @@ export class PlanExecutor extends Stock {
   override recompute(): void {
     const plan = plans.get(this.allSubjects)!;
     // An owner that lists the row has asked for these. TypeORM would overwrite them with the row's unchanged null.
-    const listed = this.allSubjects.flatMap((subject) =>
-      subject.changeMaps.flatMap((change) =>
-        change.relation && plan.ignored.get(subject)?.has(change.relation)
-          ? { change, owner: change.value as unknown }
-          : [],
-      ),
-    );
+    const listed: { change: SubjectChangeMap; owner: unknown }[] = [];
+    for (const subject of this.allSubjects) {
+      for (const change of subject.changeMaps) {
+        if (change.relation && plan.ignored.get(subject)?.has(change.relation))
+          listed.push({ change, owner: change.value });
+      }
+    }
     super.recompute();
     for (const { change, owner } of listed) change.value = owner;
     for (const subject of this.allSubjects) {

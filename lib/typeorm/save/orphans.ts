@@ -3,11 +3,11 @@ import type { ObjectLiteral } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { Subject } from "typeorm/persistence/Subject";
-import { relationPolicies } from "../../policy/policy";
+import { defaultsOf, relationPolicies } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { keyConditions } from "../../sql/keys";
 import { ownName } from "../../sql/names";
-import { defaultsOf, isSoft, type Plan } from "./plan";
+import { isSoft, type Plan } from "./plan";
 import { storedKey, type RelationEnd } from "./relation-ends";
 
 /** The columns that become null when a to-one does. A key may share others, such as the tenant, with the row itself. */

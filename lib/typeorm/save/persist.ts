@@ -4,6 +4,7 @@ import type { Subject } from "typeorm/persistence/Subject";
 import { ManyToManySubjectBuilder } from "typeorm/persistence/subject-builder/ManyToManySubjectBuilder";
 import { OneToManySubjectBuilder } from "typeorm/persistence/subject-builder/OneToManySubjectBuilder";
 import { OneToOneInverseSideSubjectBuilder } from "typeorm/persistence/subject-builder/OneToOneInverseSideSubjectBuilder";
+import { collect } from "../../collect";
 import { driverError } from "../../dialect/contracts/rows";
 import { softRowsOf } from "../../policy/policy";
 import { currentScope, type Scope } from "../../policy/scope";
@@ -115,15 +116,9 @@ function holdsRelations({ metadata, entity: row }: Subject): boolean {
 
 /** Listeners change the entities and run again after a deadlock. The result puts the values back as they are now. */
 function columnValues({ subjects }: Plan): () => void {
-  const saved = subjects.flatMap(({ metadata, entity: row }) =>
-    row
-      ? {
-          row,
-          columns: metadata.nonVirtualColumns,
-          values: metadata.nonVirtualColumns.map((column): unknown => column.getEntityValue(row)),
-        }
-      : [],
-  );
+  const saved = collect(subjects, ({ metadata: { nonVirtualColumns: columns }, entity: row }) => {
+    return row && { row, columns, values: columns.map((column): unknown => column.getEntityValue(row)) };
+  });
   return () => {
     for (const { row, columns, values } of saved) {
       columns.forEach((column, index) => {

@@ -4,7 +4,7 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import { Subject } from "typeorm/persistence/Subject";
 import { CascadesSubjectBuilder } from "typeorm/persistence/subject-builder/CascadesSubjectBuilder";
 import { groupBy } from "../../group-by";
-import { policies, softRowsOf } from "../../policy/policy";
+import { defaultsOf, softRowsOf } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { chunks } from "../../sql/keys";
 import { withSaveFlags } from "../mapping/metadata-changes";
@@ -209,11 +209,6 @@ function copyOf({ embeddeds }: Pick<EntityMetadata, "embeddeds">, row: ObjectLit
     if (inner) copy[embedded.propertyName] = copyOf(embedded, inner);
   }
   return copy;
-}
-
-/** The values that a new row gets in the scope, such as its tenant. */
-export function defaultsOf(entity: EntityMetadata, scope: Scope): (readonly [ColumnMetadata, unknown])[] {
-  return policies.get(entity)?.guards.flatMap((guard) => guard.defaults?.(scope) ?? []) ?? [];
 }
 
 export function isSoft(entity: EntityMetadata): boolean {

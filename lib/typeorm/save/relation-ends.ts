@@ -3,11 +3,11 @@ import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
 import type { Subject } from "typeorm/persistence/Subject";
 import { OrmUtils } from "typeorm/util/OrmUtils";
 import { groupBy } from "../../group-by";
-import { linkRules, policies, relationPolicies } from "../../policy/policy";
+import { defaultsOf, linkRules, policies, relationPolicies } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { canHide } from "../../policy/visibility";
 import { stored, type Key } from "../../sql/keys";
-import { defaultsOf, type Plan } from "./plan";
+import type { Plan } from "./plan";
 import { loadedRelated, relatedList, relatedValue, seenRelated } from "./snapshots";
 import { loadNamed } from "./stored-rows";
 

@@ -22,7 +22,7 @@ export class RowNames {
 
   ofKey(entity: EntityMetadata, columns: Columns, key: Key): string {
     const name = nameOf(entity, columns, key);
-    return this.spellings.get(name) ?? name;
+    return (this.spellings.size > 0 && this.spellings.get(name)) || name;
   }
 
   /** Asks the database how its rows spell these keys, where a collation may matter. */
@@ -61,8 +61,9 @@ export function keysOf(entity: EntityMetadata, objects: readonly unknown[]): Key
 }
 
 function nameOf(entity: EntityMetadata, columns: Columns, key: Key): string {
-  const names = columns.map(({ databaseName }) => databaseName);
-  return `${rootOf(entity).tablePath} ${names.join()} ${keyText(key)}`;
+  let name = rootOf(entity).tablePath;
+  for (const { databaseName } of columns) name += ` ${databaseName}`;
+  return `${name} ${keyText(key)}`;
 }
 
 /** Without case, accents and spaces. */

@@ -7,6 +7,7 @@ import { UNHIDDEN, type Scope } from "../../policy/scope";
 import { requiredRules, scopeRules, visibleSql } from "../../policy/visibility";
 import { chunks, idText, keyConditions } from "../../sql/keys";
 import { setState } from "../builder-state";
+import { hidingRows } from "../values/select-builder";
 import { keysOf, RowNames } from "./row-names";
 
 /** A row as the database has it, hidden or not. */
@@ -77,7 +78,8 @@ export async function loadStored(
   const found = new Map<string, StoredRow>();
 
   // TypeORM loads relation ids with one OR per row.
-  for (const condition of chunks(keys).flatMap((chunk) => keyConditions(primaryColumns, chunk))) {
+  for (const chunk of chunks(keys)) {
+    const [condition] = keyConditions(primaryColumns, chunk);
     const builder = setState(connection.createQueryBuilder(entity.target, ALIAS, runner), { scope: view });
     if (columns)
       builder.select([...primaryColumns, ...columns].map((column) => `${ALIAS}.${column.propertyPath}`));
@@ -87,11 +89,8 @@ export async function loadStored(
     if (lock && dialectOf(connection).updateLock) builder.setLock("pessimistic_write");
     if (relations.length > 0)
       builder.loadAllRelationIds({ relations: [...relations], disableMixedMap: true });
-    const { entities, raw } = await builder
-      .where(condition(alias))
-      .cache(false)
-      .callListeners(false)
-      .getRawAndEntities<ObjectLiteral>();
+    builder.where(condition!(alias)).cache(false).callListeners(false);
+    const { entities, raw } = await hidingRows(builder as never, () => builder.getRawAndEntities<ObjectLiteral>());
 
     entities.forEach((row, index) => {
       const fails = (name: keyof typeof states): boolean =>

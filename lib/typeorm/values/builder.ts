@@ -31,6 +31,14 @@ export function touchesManaged({ expressionMap }: Builder): boolean {
   return false;
 }
 
+/** Whether a raw row may have a value that must be wrapped before TypeORM makes entities of it. */
+export function wrapsValues({ expressionMap }: Builder): boolean {
+  for (const alias of expressionMap.aliases) {
+    if (alias.hasMetadata && managedEntities.get(alias.metadata)?.wrapped.length) return true;
+  }
+  return false;
+}
+
 /** The column that `alias.property` names in a builder, with the alias escaped. */
 export function propertyIn(
   builder: object,
@@ -86,6 +94,7 @@ export function writingBuilder(Below: BuilderClass): BuilderClass {
       const list = super.createReturningExpression(kind);
       const entity = list === "" ? undefined : mainEntity(this);
       if (!entity || typeof this.expressionMap.returning === "string") return list;
+      if (!entity.hasSql && entity.wrapped.length === 0) return list;
 
       const names = list.split(", ");
       for (const { column, codec, companions } of entity.columns) {

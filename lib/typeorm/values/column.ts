@@ -112,17 +112,22 @@ function propertyReader(column: ColumnMetadata, codec: ValueCodec): (entity: Obj
 function changeDetector(column: ColumnMetadata, codec: ValueCodec): (value: unknown) => unknown {
   // TypeORM 0.3 turns only one side of these into text.
   const comparedAsText = column.type === "simple-enum";
-  let last: { readonly state: unknown; readonly stored: Stored } | undefined;
+  let last: { readonly value: unknown; readonly state: unknown; readonly stored: Stored } | undefined;
 
   return (value) => {
     if (isAbsent(value) || value instanceof Stored) return value;
     if (InstanceChecker.isFindOperator(value)) return storedCriterion(codec, value);
     const stored = codec.match(unwrap(value), "equal");
     if (comparedAsText) return stored;
-    const state = [stored, codec.state?.(unwrap(value))];
-    if (!last || !isDeepStrictEqual(last.state, state)) last = { state, stored: new Stored(stored) };
+    const state = codec.state?.(unwrap(value));
+    if (!last || !isSame(last.value, stored) || !isSame(last.state, state))
+      last = { value: stored, state, stored: new Stored(stored) };
     return last.stored;
   };
+}
+
+function isSame(one: unknown, other: unknown): boolean {
+  return typeof one === "object" ? isDeepStrictEqual(one, other) : Object.is(one, other);
 }
 
 function isJson(column: ColumnMetadata): boolean {

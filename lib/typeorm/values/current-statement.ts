@@ -4,6 +4,8 @@ import type { ManagedColumn } from "../../policy/codec";
 export interface Statement {
   /** The objects that TypeORM takes the statement's values from. */
   readonly valueSets: Set<object>;
+  /** The time that the application supplies for a timestamp, or else what the caller gave. */
+  generated(managed: ManagedColumn, given: unknown): unknown;
   /** What to write for a column, given what the caller gave: a value, or a function that returns SQL. */
   value(managed: ManagedColumn, given: unknown): unknown;
 }

@@ -9,8 +9,8 @@ import { isDateTimeType } from "./plain-dates";
 import { RawValue } from "./raw-value";
 
 export interface Selection {
-  selection: string;
-  aliasName?: string;
+  readonly selection: string;
+  readonly aliasName?: string;
 }
 
 type Selecting = Builder & { readonly connection: DataSource };
@@ -22,27 +22,32 @@ function rawName(builder: Selecting, alias: string, column: ColumnMetadata): str
 /** Applies `read` expressions, and selects a property's companion columns with it. */
 export function completeSelections(
   builder: Selecting,
-  selections: Selection[],
+  given: readonly Selection[],
   alias: string,
   forEntities: boolean,
-  metadata: EntityMetadata,
-): void {
+  entity: ManagedEntity,
+): readonly Selection[] {
   const sqlOf = (column: ColumnMetadata): string =>
     `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
 
-  for (const { column, codec, companions } of managedEntities.get(metadata)!.columns) {
-    if (!codec.sql?.select && companions.length === 0) continue;
+  let selections = given;
+  for (const { column, codec, companions } of entity.columns) {
+    const select = codec.sql?.select;
+    if (!select && companions.length === 0) continue;
     const sql = sqlOf(column);
-    const selected = selections.filter(({ selection }) => selection === sql);
-    if (codec.sql?.select) for (const item of selected) item.selection = codec.sql.select(sql, column);
-    if (selected.length === 0 || !forEntities) continue;
+    if (!selections.some(({ selection }) => selection === sql)) continue;
+    if (select)
+      selections = selections.map((item) =>
+        item.selection === sql ? { ...item, selection: select(sql, column) } : item,
+      );
 
-    for (const companion of companions) {
+    for (const companion of forEntities ? companions : []) {
       const aliasName = rawName(builder, alias, companion);
       if (selections.some((item) => item.aliasName === aliasName)) continue;
-      selections.push({ selection: sqlOf(companion), aliasName });
+      selections = [...selections, { selection: sqlOf(companion), aliasName }];
     }
   }
+  return selections;
 }
 
 function managedAliases(builder: Selecting): [alias: string, entity: ManagedEntity][] {
@@ -119,7 +124,6 @@ export function addRawValues(
       };
     }),
   );
-  if (fields.length === 0) return rows;
   // Row by row, since a large result does not fit the processor's cache.
   for (const row of rows) {
     for (const { name, first, second, codec, readsNow } of fields) {

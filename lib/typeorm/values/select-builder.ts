@@ -5,7 +5,7 @@ import { hiddenField } from "../../hidden-field";
 import { managedColumns, managedEntities, statementConverters } from "../../policy/codec";
 import { isAbsent } from "../../sql/stored-value";
 import { textFields } from "../pin/pin";
-import { mainEntity, touchesManaged, withColumnExpressions } from "./builder";
+import { mainEntity, touchesManaged, withColumnExpressions, wrapsValues } from "./builder";
 import type { Builder, BuilderClass } from "./builder";
 import { cachingExactly, reviveRows } from "./cache";
 import { storedWhere } from "./find-conditions";
@@ -36,7 +36,7 @@ export interface SelectBuilder extends Builder {
   getOne(): Promise<ObjectLiteral | null>;
   getMany(): Promise<ObjectLiteral[]>;
   buildWhere(where: unknown, metadata: EntityMetadata, alias: string, embedded?: string): string;
-  buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[];
+  buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): readonly Selection[];
   loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]>;
   executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results>;
 }
@@ -84,7 +84,8 @@ function corrected(builder: SelectBuilder, loading: Promise<ObjectLiteral[]>): P
   });
 }
 
-function hidingRows<T>(builder: SelectBuilder, load: () => Promise<T>): Promise<T> {
+/** Runs a load of whose raw rows nobody reads a column of an entity. */
+export function hidingRows<T>(builder: Builder, load: () => Promise<T>): Promise<T> {
   if (!mainEntity(builder)) return load();
   entitiesOnly.add(builder);
   // One promise, where `finally` makes three. Under AsyncLocalStorage each has a price.
@@ -110,11 +111,10 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       return super.replacePropertyNamesForTheWholeQuery(withColumnExpressions(this, sql));
     }
 
-    override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): Selection[] {
+    override buildEscapedEntityColumnSelects(alias: string, metadata: EntityMetadata): readonly Selection[] {
       const selections = super.buildEscapedEntityColumnSelects(alias, metadata);
-      if (managedEntities.has(metadata))
-        completeSelections(this, selections, alias, loadsEntities(this), metadata);
-      return selections;
+      const entity = managedEntities.get(metadata);
+      return entity ? completeSelections(this, selections, alias, loadsEntities(this), entity) : selections;
     }
 
     override loadRawResults(runner: QueryRunner): Promise<ObjectLiteral[]> {
@@ -125,7 +125,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
           ? super.loadRawResults(cachingExactly(runner)).then(reviveRows)
           : super.loadRawResults(runner),
       );
-      return loadsEntities(this)
+      return loadsEntities(this) && wrapsValues(this)
         ? rows.then((loaded) => addRawValues(this, loaded, entitiesOnly.has(this)))
         : rows;
     }
@@ -135,7 +135,7 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       // TypeORM reads the keys of a page with a builder of its own.
       const cachesKeys = isCached(this) && mainEntity(this)?.columns.some(({ column }) => column.isPrimary);
       const loading = super.executeEntitiesAndRawResults(cachesKeys ? cachingExactly(runner) : runner);
-      if (entitiesOnly.has(this)) return loading;
+      if (entitiesOnly.has(this) || !wrapsValues(this)) return loading;
       return loading.then((results) => {
         removeRawValues(this, results.raw);
         return results;

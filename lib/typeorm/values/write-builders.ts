@@ -34,11 +34,27 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
     return write !== "insert" && typeof given === "object" && wasLoaded.get(given) === true;
   };
 
+  // Each parameter costs TypeORM, the driver and the server more than anything else that a row of a bulk insert has.
+  let shared: Map<ManagedColumn, () => string> | undefined;
+  const sharedParameter = (managed: ManagedColumn): (() => string) => {
+    let sql = (shared ??= new Map<ManagedColumn, () => string>()).get(managed);
+    if (!sql) {
+      const parameter = builder.createParameter(new Stored(managed.codec.write(now)));
+      shared.set(managed, (sql = () => parameter));
+    }
+    return sql;
+  };
+
   const statement: Statement = {
     valueSets: new Set(valueSets),
+    generated: (managed, given) => (generates(managed, given) ? (now ??= entity.now()) : given),
     value(managed, given) {
       const { column, codec, generation } = managed;
-      if (generates(managed, given)) return generation?.sql ? () => generation.sql : (now ??= entity.now());
+      if (generates(managed, given)) {
+        if (generation?.sql) return () => generation.sql;
+        now ??= entity.now();
+        return valueSets.length > 1 ? sharedParameter(managed) : now;
+      }
       // TypeORM would look for the key inside an object that is given for a foreign key.
       const needsSql = codec.sql?.write !== undefined || column.referencedColumn !== undefined;
       if (!needsSql || isAbsent(given) || typeof given === "function") return given;
@@ -164,13 +180,17 @@ export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<
       const isSet = (column: ColumnMetadata): boolean => column.isUpdate;
       const setsNothing =
         paths.length > 0 && !paths.some((path) => metadata.findColumnsWithPropertyPath(path).some(isSet));
-      const implied = entity.columns.flatMap(({ column, companions, generation }) => {
-        if (!paths.includes(column.propertyPath)) return generation?.onUpdate && !setsNothing ? [column] : [];
-        // SQL moves the instant, and leaves its zone.
-        return typeof column.getEntityValue(values) === "function" ? [] : companions;
-      });
+      const all = [...paths];
+      for (const { column, companions, generation } of entity.columns) {
+        if (!paths.includes(column.propertyPath)) {
+          if (generation?.onUpdate && !setsNothing) all.push(column.propertyPath);
+        } else if (typeof column.getEntityValue(values) !== "function") {
+          // SQL moves the instant, and leaves its zone.
+          for (const companion of companions) all.push(companion.propertyPath);
+        }
+      }
       statement.valueSets.add(values);
-      return [...paths, ...implied.map((column) => column.propertyPath)];
+      return all;
     }
   };
 }

@@ -47,7 +47,7 @@ function writtenValues(
   const statement = lastStatement.get(builder.expressionMap)!;
   for (const column of columns) {
     const managed = managedColumns.get(column);
-    const value = managed?.generation ? statement.value(managed, column.getEntityValue(row)) : null;
+    const value = managed?.generation ? statement.generated(managed, column.getEntityValue(row)) : null;
     const conversion = conversions.get(column);
     column.setEntityValue(into, isAbsent(value) ? null : conversion!.fromDriver(conversion!.toDriver(value)));
   }

@@ -5,6 +5,7 @@ import { dialectOf } from "../../dialect";
 import { columnSql, tableSql } from "../../sql/names";
 import { splitAtCommas, tokenize, type Span } from "../../sql/syntax/tokens";
 import { mainEntity } from "../builder-state";
+import { Memo } from "../memo";
 import type { InsertBuilder } from "./insertion";
 import { HeldBack, type Gate } from "./key-gate";
 
@@ -18,13 +19,23 @@ const PARAMETER = /^:\w+$/;
 /** Enough of VALUES to hold its first row, mostly. Reading all of a bulk insert would take longer than the check. */
 const FIRST_ROW = 1024;
 
+/** Stands for the gate, whose SQL holds values, in a statement that is remembered. */
+const GATE_MARK = "keepsake__gate__";
+const aroundGate = new Memo<readonly string[]>();
+
 export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): string {
+  const entity = mainEntity(builder)!;
+  if (builder.getValueSets().length * builder.getInsertedColumns().length + gate.size > MAX_PARAMETERS) throw new HeldBack();
+  const place = (): string[] => withGateMark(builder, sql, gate).split(GATE_MARK);
+  return aroundGate.recall(entity, sql, [gate.fails, gate.column, gate.like], place).join(gate.sql);
+}
+
+function withGateMark(builder: InsertBuilder, sql: string, gate: Gate): string {
   const entity = mainEntity(builder)!;
   const dialect = dialectOf(entity.connection);
   const columns = builder.getInsertedColumns();
   const [head = "", values, tail = ""] = sql.split(VALUES_MARK);
-  if (!values || builder.getValueSets().length * columns.length + gate.size > MAX_PARAMETERS)
-    throw new HeldBack();
+  if (!values) throw new HeldBack();
   const textOf = ({ start, end }: Span): string => values.slice(start, end);
   const rowsIn = (text: string): Span[][] =>
     tokenize(text, dialect.time.lexis)
@@ -43,7 +54,7 @@ export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): st
     const cell = first[place];
     if (!cell) throw new HeldBack();
     const waiting = dialect.after(
-      gate.sql,
+      GATE_MARK,
       textOf(cell),
       place === ofKey ? gate.like : typeSql(entity, columns[place]!),
     );
@@ -53,7 +64,7 @@ export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): st
   const rows = rowsIn(values).map((row) => row.map(textOf));
   const list = `(${columns.map((column) => columnSql(column)).join(", ")}) VALUES `;
   if (!head.endsWith(list) || rows.some((row) => row.length !== columns.length)) throw new HeldBack();
-  return `${head.slice(0, -list.length)}${selectSql(entity, columns, rows)} WHERE ${gate.sql}${tail}`;
+  return `${head.slice(0, -list.length)}${selectSql(entity, columns, rows)} WHERE ${GATE_MARK}${tail}`;
 }
 
 /** A null of the column's type. */

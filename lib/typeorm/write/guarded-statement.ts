@@ -48,7 +48,9 @@ export function withCondition(
   const extra = map.extraAppendedAndWhereCondition;
   map.extraAppendedAndWhereCondition = extra ? `(${extra}) AND ${token}` : token;
   try {
-    return render().replace(token, () => condition);
+    const sql = render();
+    const at = sql.indexOf(token);
+    return sql.slice(0, at) + condition + sql.slice(at + token.length);
   } finally {
     map.extraAppendedAndWhereCondition = extra;
   }

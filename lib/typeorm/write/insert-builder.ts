@@ -1,6 +1,6 @@
 import type { InsertResult, ObjectLiteral, QueryRunner } from "typeorm";
 import { BroadcasterResult } from "typeorm/subscriber/BroadcasterResult";
-import { isIdle } from "../../policy/policy";
+import { defaultsOf, isIdle } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { mainEntity, mainPolicy, type BuilderClass } from "../builder-state";
 import { gatedInsert, VALUES_MARK } from "./gated-insert";
@@ -8,7 +8,7 @@ import { writeScope } from "./guarded-statement";
 import { gates, PendingInsert, sourceQuery, type InsertBuilder } from "./insertion";
 import { withStoredKeys } from "./unseen-keys";
 import { withUpsertGuard } from "./upsert";
-import { write } from "./write";
+import { mayBeHeard, write } from "./write";
 import { fillRow } from "./written-values";
 
 export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<InsertBuilder> {
@@ -38,7 +38,7 @@ export function insertBuilder(Below: BuilderClass<InsertBuilder>): BuilderClass<
 async function insert(builder: InsertBuilder, stock: () => Promise<InsertResult>): Promise<InsertResult> {
   const rows = builder.getValueSets();
   if (rows.length === 0 && !sourceQuery(builder)) return stock();
-  return write(builder, {
+  return await write(builder, {
     transaction: "write",
     stock,
     before(runner, scope) {
@@ -51,7 +51,7 @@ async function insert(builder: InsertBuilder, stock: () => Promise<InsertResult>
 }
 
 function fillDefaults(builder: InsertBuilder, scope: Scope, rows: readonly ObjectLiteral[]): void {
-  const defaults = mainPolicy(builder)!.guards.flatMap((guard) => guard.defaults?.(scope) ?? []);
+  const defaults = defaultsOf(mainEntity(builder)!, scope);
   if (defaults.length === 0 || rows.length === 0) return;
   const map = builder.expressionMap;
   const listed = map.insertColumns;
@@ -60,15 +60,15 @@ function fillDefaults(builder: InsertBuilder, scope: Scope, rows: readonly Objec
   for (const row of rows) fillRow(row, defaults);
 }
 
-async function broadcast(
+function broadcast(
   builder: InsertBuilder,
   { broadcaster }: QueryRunner,
   event: "broadcastBeforeInsertEvent" | "broadcastAfterInsertEvent",
   rows: readonly ObjectLiteral[],
-): Promise<void> {
-  if (!builder.expressionMap.callListeners) return;
+): Promise<void> | undefined {
+  if (!mayBeHeard(builder)) return undefined;
   const entity = mainEntity(builder)!;
   const result = new BroadcasterResult();
   for (const row of rows) broadcaster[event](result, entity, row);
-  await result.wait();
+  return result.wait().then(() => undefined);
 }

@@ -1,6 +1,7 @@
 // Which keys of a write must be checked, and for what.
 import type { EntityMetadata } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { collect } from "../../collect";
 import { FilterError } from "../../errors";
 import { writtenKeys, type Demand, type LiveTarget, type WrittenKey } from "../../policy/foreign-keys";
 import { linkEntities } from "../../policy/link-entities";
@@ -89,7 +90,7 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
   const run = saving && insertRuns.get(saving);
   const { entity, rows } = write;
   const soft = softRowsOf(entity);
-  return keyDemands(entity, write.scope).flatMap(({ key, live, inside }): KeyCheck[] => {
+  return collect(keyDemands(entity, write.scope), ({ key, live, inside }): KeyCheck | undefined => {
     const deciding = decidingColumns(key);
     // An upsert gives the key to a live row, whatever marker the new one would have had.
     const moves = deciding.some((column) => write.overwrites(column));
@@ -97,7 +98,7 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
     const checked = inside ? rows : liveRows;
     const given = write.known(key.columns, checked);
     const known = given && distinctKeys(given).filter((value) => !run?.hasPassed(key, value));
-    if (known?.length === 0) return [];
+    if (known?.length === 0) return undefined;
 
     const valuesIn = async (session: Session, some: typeof rows): Promise<Key[]> =>
       heldValues(session, entity, key, await write.evaluate(session, deciding, some));
@@ -106,8 +107,7 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
     const isOwnTable = rootOf(key.target) === rootOf(entity);
     const upcoming = known && run && !isOwnTable ? run.upcoming(entity, key) : [];
     const gated = upcoming.length > 0 ? distinctKeys([...known!, ...upcoming]) : known;
-    return [
-      {
+    return {
         key,
         live,
         inside,
@@ -127,8 +127,7 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
           inserted ??= new Set([...own(), ...(run?.inserted(key) ?? [])].map(keyText));
           return inserted.has(keyText(value));
         },
-      },
-    ];
+    };
   });
 }
 
@@ -140,12 +139,11 @@ export function updateChecks(
   const isMoved = (key: WrittenKey): boolean => decidingColumns(key).some((column) => write.sets(column));
   if (!entity.isJunction && !writtenKeys.get(entity)?.some(isMoved)) return [];
 
-  return keyDemands(entity, write.scope).flatMap(({ key, live, inside }): KeyCheck[] => {
+  return collect(keyDemands(entity, write.scope), ({ key, live, inside }): KeyCheck | undefined => {
     const value = isMoved(key) ? write.written(key.columns) : [null];
-    if (value.includes(null)) return [];
+    if (value.includes(null)) return undefined;
     const isGiven = isKnown(value.filter((_, index) => write.sets(key.columns[index]!)));
-    return [
-      {
+    return {
         key,
         live,
         inside,
@@ -162,7 +160,6 @@ export function updateChecks(
           return false;
         },
         mayFollow: () => false,
-      },
-    ];
+    };
   });
 }

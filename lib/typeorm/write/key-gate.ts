@@ -92,16 +92,15 @@ function termOf(session: Session, check: KeyCheck): string | undefined {
   const { referenced, isUnique } = key;
   if (values.length > MAX_TERMS && !(isUnique && referenced.length === 1)) return undefined;
 
-  const passes = flag(
-    allOf([live?.sql(TARGET), inside && withCurrentReads(session.dialect, inside(TARGET))])!,
-  );
-  const select = (some: readonly Key[], order = ""): string =>
-    `(SELECT ${passes} AS passes FROM ${tableSql(key.target)} ${TARGET} ` +
+  const passes = allOf([live?.sql(TARGET), inside && withCurrentReads(session.dialect, inside(TARGET))])!;
+  const select = (list: string, some: readonly Key[], order = ""): string =>
+    `(SELECT ${list} FROM ${tableSql(key.target)} ${TARGET} ` +
     `WHERE ${allOf([matchSql(referenced, some), key.targets?.(TARGET)])}${order}${lockOf(session, check)})`;
   const counted = (some: readonly Key[]): string =>
-    `(SELECT SUM(passes) FROM ${select(some, lockOrder(check, TARGET))} keepsake_targets) >= ${some.length}`;
+    `(SELECT SUM(passes) FROM ${select(`${flag(passes)} AS passes`, some, lockOrder(check, TARGET))} ` +
+    `keepsake_targets) >= ${some.length}`;
 
-  if (isUnique) return values.length === 1 ? `${select(values)} = 1` : counted(values);
+  if (isUnique) return values.length === 1 ? select(passes, values) : counted(values);
   // MariaDB has no derived table that reads the outer row.
   return isKnown(values[0]!) ? values.map((value) => counted([value])).join(" AND ") : undefined;
 }

@@ -4,7 +4,7 @@ import { mainEntity, mainPolicy, stateOf, type BuilderClass } from "../builder-s
 import { selectionOf, touchableSql, withCondition, writeScope } from "./guarded-statement";
 import { refuseHidden } from "./hidden-row";
 import { PendingUpdate, sending, unseenColumns, type UpdateBuilder } from "./update";
-import { write } from "./write";
+import { mayBeHeard, write } from "./write";
 
 export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<UpdateBuilder> {
   return class extends Below {
@@ -24,30 +24,26 @@ export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<
 
 function update(builder: UpdateBuilder, stock: () => Promise<UpdateResult>): Promise<UpdateResult> {
   const entity = mainEntity(builder)!;
-  const broadcast = async (
+  const broadcast = (
     { broadcaster }: QueryRunner,
     event: "BeforeUpdate" | "AfterUpdate",
-  ): Promise<void> => {
-    const { callListeners, valuesSet } = builder.expressionMap;
-    if (callListeners) await broadcaster.broadcast(event, entity, valuesSet as ObjectLiteral);
-  };
+  ): Promise<void> | undefined =>
+    mayBeHeard(builder)
+      ? broadcaster.broadcast(event, entity, builder.expressionMap.valuesSet as ObjectLiteral)
+      : undefined;
   return write(builder, {
     transaction: "cascade",
     stock,
     before: (runner) => broadcast(runner, "BeforeUpdate"),
     statement: (scope) => new PendingUpdate(builder, scope, stock),
-    async after(runner, scope, { affected }) {
+    after(runner, scope, { affected }) {
       // The row that a `save` had loaded may have been hidden since.
       const session = affected === 0 && stateOf(builder)?.saving?.session;
-      if (session)
-        await refuseHidden(
-          session,
-          entity,
-          selectionOf(builder, undefined),
-          scope,
-          session.dialect.shareLock,
-        );
-      await broadcast(runner, "AfterUpdate");
+      if (!session) return broadcast(runner, "AfterUpdate");
+      const row = selectionOf(builder, undefined);
+      return refuseHidden(session, entity, row, scope, session.dialect.shareLock).then(() =>
+        broadcast(runner, "AfterUpdate"),
+      );
     },
   });
 }

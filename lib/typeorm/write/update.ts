@@ -2,6 +2,7 @@
 import { UpdateResult } from "typeorm";
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from "typeorm";
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
+import { collect } from "../../collect";
 import { managedColumns } from "../../policy/codec";
 import { policies, type Step, type Update } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
@@ -37,6 +38,7 @@ export const sending = new WeakMap<
 
 export function unseenColumns(builder: UpdateBuilder): ColumnMetadata[] {
   const relations = unseenRelations(mainEntity(builder)!, builder.expressionMap.valuesSet as ObjectLiteral);
+  if (relations.length === 0) return [];
   return relations.flatMap(({ joinColumns }) => joinColumns.filter(({ isVirtual }) => isVirtual));
 }
 
@@ -56,19 +58,20 @@ export class PendingUpdate implements Update, Statement<UpdateResult> {
   ) {
     const entity = (this.entity = mainEntity(builder)!);
     this.isSaving = stateOf(builder)?.saving !== undefined;
-    this.values = Object.fromEntries(
-      Object.entries(builder.getValueSet()).filter(([, value]) => value !== undefined),
-    );
+    this.values = {};
+    const given = builder.getValueSet();
+    for (const name of Object.keys(given)) if (given[name] !== undefined) this.values[name] = given[name] as unknown;
     for (const path of builder.createPropertyPath(entity, this.values)) {
       for (const column of entity.findColumnsWithPropertyPath(path)) {
         if (column.isUpdate) this.assigned.set(column.databaseName, column);
       }
     }
-    this.omit(unseenColumns(builder));
+    const unseen = unseenColumns(builder);
+    if (unseen.length > 0) this.omit(unseen);
   }
 
   steps(): Step[] {
-    const steps = policies.get(this.entity)!.guards.flatMap((guard) => guard.update?.(this) ?? []);
+    const steps = collect(policies.get(this.entity)!.guards, (guard) => guard.update?.(this));
     return steps.length > 0 && !this.isSaving && readsBack(this.builder)
       ? [this.readingBack(), ...steps]
       : steps;

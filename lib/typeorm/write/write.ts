@@ -3,7 +3,7 @@ import type { QueryRunner } from "typeorm";
 import type { Step } from "../../policy/policy";
 import type { Scope } from "../../policy/scope";
 import { atomically, withRunner, type Session, type Transaction } from "../../sql/session";
-import type { Builder } from "../builder-state";
+import { mainEntity, type Builder } from "../builder-state";
 import { inSession, writeScope } from "./guarded-statement";
 import type { KeyCheck } from "./key-checks";
 import { sendThroughGate, type Gate } from "./key-gate";
@@ -27,9 +27,9 @@ export interface WriteKind<Result> {
   /** TypeORM's own `execute`. */
   readonly stock: () => Promise<Result>;
   /** Listeners are called here and not by TypeORM, so that the guards see the values that they leave. */
-  before?(runner: QueryRunner, scope: Scope): Promise<void>;
+  before?(runner: QueryRunner, scope: Scope): Promise<void> | undefined;
   statement(scope: Scope): Statement<Result>;
-  after?(runner: QueryRunner, scope: Scope, result: Result): Promise<void>;
+  after?(runner: QueryRunner, scope: Scope, result: Result): Promise<void> | undefined;
 }
 
 export async function write<Result>(builder: Builder, kind: WriteKind<Result>): Promise<Result> {
@@ -37,16 +37,24 @@ export async function write<Result>(builder: Builder, kind: WriteKind<Result>): 
   if (scope.lifts === "all") return kind.stock();
 
   const run = async (runner: QueryRunner): Promise<Result> => {
-    await kind.before?.(runner, scope);
+    const before = kind.before?.(runner, scope);
+    if (before) await before;
     const result = await guarded(builder, runner, kind.transaction, () => kind.statement(scope));
-    await kind.after?.(runner, scope, result);
+    const after = kind.after?.(runner, scope, result);
+    if (after) await after;
     return result;
   };
   const ours = (): Promise<Result> =>
     builder.expressionMap.useTransaction
       ? atomically(builder, "write", (session) => run(session.runner))
       : withRunner(builder, run);
-  return unlessOlderMigration(builder, ours, kind.stock);
+  return await unlessOlderMigration(builder, ours, kind.stock);
+}
+
+/** Whether any listener or subscriber could hear of the builder's write. */
+export function mayBeHeard(builder: Builder): boolean {
+  const listening = mainEntity(builder)!.listeners.length + builder.connection.subscribers.length;
+  return builder.expressionMap.callListeners && listening > 0;
 }
 
 /** Sends the statement in the cheapest way that its guards allow. */
