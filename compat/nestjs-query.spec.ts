@@ -43,10 +43,10 @@ describeLibrary("@ptc-org/nestjs-query-typeorm", (fixture) => {
     expect((await batch(Tag, "tags"))[0]).to.eql([1]);
   });
 
-  // The batch asks for deleted rows, and then leaves out only those of a `deleteDateColumn`.
-  it("needs a filter of its own in a batch for a marker that is not a null timestamp", async () => {
-    expect((await batch(Clerk, "clerks"))[0]).to.eql([1, 2]);
-    expect((await batch(Clerk, "clerks", { filter: { active: { is: true } } }))[0]).to.eql([1]);
+  it("hides them in a batch under a flag too, unless it is asked for them", async () => {
+    expect((await batch(Clerk, "clerks"))[0]).to.eql([1]);
+    const all = await service(Shop).queryRelations(Clerk, "clerks", await shops(), {}, { withDeleted: true });
+    expect(ids([...all.values()][0] as any)).to.eql([1, 2]);
   });
 
   it("counts and aggregates relations in a batch without them", async () => {

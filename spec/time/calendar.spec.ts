@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { DateTime, IANAZone } from "luxon";
 import { DAY, calendarOf, dayMillis } from "../../lib/time/clock/calendar";
 import { dateTimeAt } from "../../lib/time/clock/date-times";
+import { wallText } from "../../lib/time/clock/wall-text";
 
 describe("the fast calendar", () => {
   it("agrees with Date on every day of a 400-year cycle, and around the year 0", () => {
@@ -20,6 +21,16 @@ describe("the fast calendar", () => {
       }
     }
     expect(wrong).to.deep.equal([]);
+  });
+
+  it("writes the text that Date writes, in any year", () => {
+    const check = (millis: number) => {
+      const text = new Date(millis).toISOString().replace(/^\+0*|Z$/g, "");
+      expect(wallText({ millis, micros: 7 })).to.equal(`${text.replace("T", " ")}007`);
+    };
+    const near = fc.integer({ min: Date.parse("-000002-01-01"), max: Date.parse("+010002-01-01") });
+    fc.assert(fc.property(fc.oneof(near, fc.integer({ min: -8.64e15, max: 8.64e15 })), check));
+    expect(() => wallText({ millis: NaN, micros: 0 })).to.throw(RangeError);
   });
 
   it("makes the very DateTime that Luxon makes", () => {

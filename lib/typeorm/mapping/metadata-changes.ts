@@ -2,8 +2,7 @@ import type { ColumnOptions, EntityMetadata } from "typeorm";
 import { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { IndexMetadata } from "typeorm/metadata/IndexMetadata";
 import type { RelationMetadata } from "typeorm/metadata/RelationMetadata";
-import { softRowsOf } from "../../policy/policy";
-import { columnSql, familyOf } from "../../sql/names";
+import { familyOf } from "../../sql/names";
 
 // Changes to metadata that TypeORM has built already.
 
@@ -66,14 +65,6 @@ export function addIndex(
   index.build(root.connection.namingStrategy);
   if (root.indices.some(({ name }) => name === index.name)) return;
   for (const list of new Set([root.ownIndices, root.indices])) list.push(index);
-}
-
-/** Libraries that ask for deleted rows hide them again by `deleteDateColumn IS NULL`, so it names any such marker. */
-export function publishMarker(entity: EntityMetadata): void {
-  const soft = softRowsOf(entity);
-  if (!soft) return;
-  const { marker } = soft;
-  entity.deleteDateColumn = soft.liveSql(undefined) === `${columnSql(marker)} IS NULL` ? marker : undefined;
 }
 
 /** TypeORM would delete the loaded targets one by one, whatever the relation's action. */

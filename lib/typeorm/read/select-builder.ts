@@ -12,6 +12,7 @@ import { rememberLoaded } from "../save/snapshots";
 import { whereSql } from "../where";
 import { unlessOlderMigration } from "../write/migrations";
 import { withScopedCacheId } from "./cache";
+import { lendDeleteDate, withDeleteDates } from "./delete-date";
 import { forgetUnseenPage, loadingEntities } from "./empty-links";
 import { findWhere } from "./find-where";
 import { visibleJoinsSql } from "./joins";
@@ -29,6 +30,7 @@ export interface SelectBuilder extends Selecting {
   readonly conditions: string;
   readonly relationMetadatas: readonly unknown[];
   buildWhere(where: unknown, entity: EntityMetadata, alias: string, embedded?: string): string;
+  withDeleted(): this;
   getSql(): string;
   getMany(): Promise<unknown>;
   getOne(): Promise<unknown>;
@@ -80,11 +82,17 @@ export function selectBuilder(Below: BuilderClass<SelectBuilder>): BuilderClass<
       // TypeORM's own condition on a `deleteDateColumn` knows no scope.
       if (mainPolicy(this)?.soft) map.withDeleted = true;
       try {
-        return super.createWhereExpression();
+        return withDeleteDates(this, super.createWhereExpression());
       } finally {
         map.extraAppendedAndWhereCondition = extra;
         map.withDeleted = withDeleted;
       }
+    }
+
+    override withDeleted(): this {
+      // For find options it is TypeORM that calls this.
+      if (!this.findOptions.withDeleted) lendDeleteDate(this);
+      return super.withDeleted();
     }
 
     override createJoinExpression(): string {

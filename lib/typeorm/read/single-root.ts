@@ -22,7 +22,8 @@ function hasSingleRoot(builder: Finding): boolean {
     primaryColumns.length > 0 &&
     mainEntity(builder)!.tableType !== "view" &&
     primaryColumns.every((column) => {
-      const value: unknown = column.embeddedMetadata || column.transformer ? null : where[column.propertyName];
+      const value: unknown =
+        column.embeddedMetadata || column.transformer ? null : where[column.propertyName];
       return typeof value === "string" || (typeof value === "number" && !isCollated(column));
     })
   );

@@ -85,12 +85,14 @@ export async function loadStored(
       builder.select([...primaryColumns, ...columns].map((column) => `${ALIAS}.${column.propertyPath}`));
     for (const [name, sql] of Object.entries(states))
       if (sql) builder.addSelect(flag(sql), `keepsake_${name}`);
-    if (view === UNHIDDEN) builder.withDeleted();
+    builder.expressionMap.withDeleted = view === UNHIDDEN;
     if (lock && dialectOf(connection).updateLock) builder.setLock("pessimistic_write");
     if (relations.length > 0)
       builder.loadAllRelationIds({ relations: [...relations], disableMixedMap: true });
     builder.where(condition!(alias)).cache(false).callListeners(false);
-    const { entities, raw } = await hidingRows(builder as never, () => builder.getRawAndEntities<ObjectLiteral>());
+    const { entities, raw } = await hidingRows(builder as never, () =>
+      builder.getRawAndEntities<ObjectLiteral>(),
+    );
 
     entities.forEach((row, index) => {
       const fails = (name: keyof typeof states): boolean =>

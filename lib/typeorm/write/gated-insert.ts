@@ -25,7 +25,8 @@ const aroundGate = new Memo<readonly string[]>();
 
 export function gatedInsert(builder: InsertBuilder, sql: string, gate: Gate): string {
   const entity = mainEntity(builder)!;
-  if (builder.getValueSets().length * builder.getInsertedColumns().length + gate.size > MAX_PARAMETERS) throw new HeldBack();
+  if (builder.getValueSets().length * builder.getInsertedColumns().length + gate.size > MAX_PARAMETERS)
+    throw new HeldBack();
   const place = (): string[] => withGateMark(builder, sql, gate).split(GATE_MARK);
   return aroundGate.recall(entity, sql, [gate.fails, gate.column, gate.like], place).join(gate.sql);
 }

@@ -108,25 +108,23 @@ export function insertionChecks(write: Insertion, saving: Session | undefined): 
     const upcoming = known && run && !isOwnTable ? run.upcoming(entity, key) : [];
     const gated = upcoming.length > 0 ? distinctKeys([...known!, ...upcoming]) : known;
     return {
-        key,
-        live,
-        inside,
-        holder: entity,
-        gated: suitsGate(key) && !write.isUpsert && !write.ignoresConflicts ? gated : undefined,
-        insertsOne: rows.length === 1,
-        passed: (values) => run?.pass(key, values),
-        values: (session) => valuesIn(session, checked),
-        async isOfLiveRow(session, value) {
-          if (checked.length === liveRows.length) return true;
-          return (ofLiveRows ??= new Set((await valuesIn(session, liveRows)).map(keyText))).has(
-            keyText(value),
-          );
-        },
-        mayFollow(value) {
-          const own = (): Key[] => (isOwnTable && write.known(key.referenced)) || [];
-          inserted ??= new Set([...own(), ...(run?.inserted(key) ?? [])].map(keyText));
-          return inserted.has(keyText(value));
-        },
+      key,
+      live,
+      inside,
+      holder: entity,
+      gated: suitsGate(key) && !write.isUpsert && !write.ignoresConflicts ? gated : undefined,
+      insertsOne: rows.length === 1,
+      passed: (values) => run?.pass(key, values),
+      values: (session) => valuesIn(session, checked),
+      async isOfLiveRow(session, value) {
+        if (checked.length === liveRows.length) return true;
+        return (ofLiveRows ??= new Set((await valuesIn(session, liveRows)).map(keyText))).has(keyText(value));
+      },
+      mayFollow(value) {
+        const own = (): Key[] => (isOwnTable && write.known(key.referenced)) || [];
+        inserted ??= new Set([...own(), ...(run?.inserted(key) ?? [])].map(keyText));
+        return inserted.has(keyText(value));
+      },
     };
   });
 }
@@ -144,22 +142,22 @@ export function updateChecks(
     if (value.includes(null)) return undefined;
     const isGiven = isKnown(value.filter((_, index) => write.sets(key.columns[index]!)));
     return {
-        key,
-        live,
-        inside,
-        holder: entity,
-        gated: suitsGate(key) && isGiven ? [value] : undefined,
-        values: async (session) =>
-          heldValues(session, entity, key, await write.evaluate(session, decidingColumns(key))),
-        async isOfLiveRow(session) {
-          const isLive = softRowsOf(entity)?.liveSql(ownName(entity)) ?? "1 = 1";
-          const moved = narrowed(write.selection(), isLive);
-          if ((await selectValues(session, entity, moved, ["1"], session.dialect.shareLock)).length > 0)
-            return true;
-          write.narrow(unless(isLive));
-          return false;
-        },
-        mayFollow: () => false,
+      key,
+      live,
+      inside,
+      holder: entity,
+      gated: suitsGate(key) && isGiven ? [value] : undefined,
+      values: async (session) =>
+        heldValues(session, entity, key, await write.evaluate(session, decidingColumns(key))),
+      async isOfLiveRow(session) {
+        const isLive = softRowsOf(entity)?.liveSql(ownName(entity)) ?? "1 = 1";
+        const moved = narrowed(write.selection(), isLive);
+        if ((await selectValues(session, entity, moved, ["1"], session.dialect.shareLock)).length > 0)
+          return true;
+        write.narrow(unless(isLive));
+        return false;
+      },
+      mayFollow: () => false,
     };
   });
 }

@@ -60,7 +60,8 @@ export class PendingUpdate implements Update, Statement<UpdateResult> {
     this.isSaving = stateOf(builder)?.saving !== undefined;
     this.values = {};
     const given = builder.getValueSet();
-    for (const name of Object.keys(given)) if (given[name] !== undefined) this.values[name] = given[name] as unknown;
+    for (const name of Object.keys(given))
+      if (given[name] !== undefined) this.values[name] = given[name] as unknown;
     for (const path of builder.createPropertyPath(entity, this.values)) {
       for (const column of entity.findColumnsWithPropertyPath(path)) {
         if (column.isUpdate) this.assigned.set(column.databaseName, column);

@@ -66,6 +66,28 @@ describeEachDatabase("the statements of a save", (db) => {
     change(row);
     await manager.save(row);
   };
+  it("binds a timestamp once for all the rows of an insert", async () => {
+    const rows: any[] = range(3).map(() => ({ title: "bulk" }));
+    rows[1].createdAt = new Date("2020-01-01T00:00:00Z");
+    const insert = ours.createQueryBuilder().insert().into(Post).values(rows);
+    expect(
+      new Set(
+        insert
+          .clone()
+          .getQuery()
+          .match(/:orm_param_\d+/g),
+      ).size,
+    ).to.equal(3 + 1 + 2);
+
+    await insert.execute();
+    const stored = await ours.manager.find(Post, { where: { title: "bulk" }, order: { id: "ASC" } });
+    const times = (row: any) => [Number(row.createdAt), Number(row.updatedAt)];
+    const now = Number(stored[0]!.createdAt);
+    expect(now).to.be.closeTo(Date.now(), 60_000);
+    expect(stored.map(times)).to.eql([now, Date.UTC(2020, 0), now].map((created) => [created, now]));
+    expect(rows.map(times)).to.eql(stored.map(times));
+  });
+
   /** Each with the number of statements that it must at least save. */
   const requests: Record<
     string,
