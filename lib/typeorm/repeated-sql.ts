@@ -33,7 +33,8 @@ function isSelectedWhole({ expressionMap }: Builder, alias: string): boolean {
   let isWhole = false;
   for (const { selection } of expressionMap.selects) {
     if (selection === alias) isWhole = true;
-    else if (selection.startsWith(`${alias}.`)) return false;
+    // JavaScript callers also select a number.
+    else if (String(selection).startsWith(`${alias}.`)) return false;
   }
   return isWhole;
 }

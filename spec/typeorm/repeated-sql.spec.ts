@@ -51,6 +51,7 @@ describeEachDatabase("a statement that repeats", (db) => {
     });
 
     expect(await load()).to.eql({ id: 1, label: "a", other: "b" });
+    expect(await load(1 as any)).to.eql({ id: 1, label: "a", other: "b" });
     dataSource.getMetadata(Shelf).findColumnWithPropertyName("other")!.isSelect = false;
     expect(await load()).to.eql({ id: 1, label: "a" });
     expect(await load("shelf.other")).to.eql({ id: 1, label: "a", other: "b" });

@@ -1,4 +1,4 @@
-// With `take` and joins, TypeORM first asks for the keys of the page. `findOne` by key knows them already.
+// `findOne` by key needs no paging: neither a LIMIT nor, with joins, a first statement for the keys of the page.
 import type { FindManyOptions, ObjectLiteral } from "typeorm";
 import { isCollated } from "../../sql/stored-form";
 import { mainEntity, type Builder } from "../builder-state";
@@ -13,28 +13,23 @@ interface Finding extends Builder {
 function hasSingleRoot(builder: Finding): boolean {
   const { findOptions, conditions, expressionMap: map } = builder;
   const where = findOptions.where as ObjectLiteral | undefined;
-  const [clause, other] = map.wheres;
-  const isAsFound = !other && (clause?.condition === conditions || clause?.condition === `(${conditions})`);
-  if (!isAsFound || where?.constructor !== Object) return false;
+  const entity = mainEntity(builder);
+  if (where?.constructor !== Object || !entity || entity.tableType === "view") return false;
 
-  const primaryColumns = mainEntity(builder)?.primaryColumns ?? [];
-  return (
-    primaryColumns.length > 0 &&
-    mainEntity(builder)!.tableType !== "view" &&
-    primaryColumns.every((column) => {
-      const value: unknown =
-        column.embeddedMetadata || column.transformer ? null : where[column.propertyName];
-      return typeof value === "string" || (typeof value === "number" && !isCollated(column));
-    })
-  );
+  const condition = map.wheres.length === 1 && map.wheres[0]!.condition;
+  if (condition !== conditions && condition !== `(${conditions})`) return false;
+  return entity.primaryColumns.every((column) => {
+    const value: unknown = column.embeddedMetadata || column.transformer ? null : where[column.propertyName];
+    // MySQL takes many texts for one number.
+    return typeof value === "string" || (typeof value === "number" && !isCollated(column));
+  });
 }
 
-/** Starts a load of entities without the statement for the keys of its page, where that can change nothing. */
+/** Starts a load of entities, without its `take` where that can change nothing. */
 export function withoutNeedlessPage<T>(builder: Finding, load: () => T): T {
   const map = builder.expressionMap;
   const { take } = map;
-  const isPlainPage = take && !map.skip && map.joinAttributes.length > 0 && !map.cacheId && !map.lockMode;
-  if (!isPlainPage || !hasSingleRoot(builder)) return load();
+  if (!take || map.skip || map.cacheId || map.lockMode || !hasSingleRoot(builder)) return load();
   map.take = undefined;
   try {
     return load();

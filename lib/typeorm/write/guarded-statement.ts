@@ -48,9 +48,7 @@ export function withCondition(
   const extra = map.extraAppendedAndWhereCondition;
   map.extraAppendedAndWhereCondition = extra ? `(${extra}) AND ${token}` : token;
   try {
-    const sql = render();
-    const at = sql.indexOf(token);
-    return sql.slice(0, at) + condition + sql.slice(at + token.length);
+    return render().replace(token, () => condition);
   } finally {
     map.extraAppendedAndWhereCondition = extra;
   }
