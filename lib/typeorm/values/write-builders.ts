@@ -39,7 +39,7 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
   const sharedParameter = (managed: ManagedColumn): (() => string) => {
     let sql = (shared ??= new Map<ManagedColumn, () => string>()).get(managed);
     if (!sql) {
-      const parameter = builder.createParameter(new Stored(managed.codec.write(now)));
+      const parameter = builder.createParameter(managed.codec.write(now));
       shared.set(managed, (sql = () => parameter));
     }
     return sql;
