@@ -10,6 +10,7 @@ import { packLists } from "./bind";
 import { controls, type ConnectionControl } from "./connection/control";
 import { inTurn } from "./connection/gate";
 import { withHooks } from "./connection/hooks";
+import { isSubscribed } from "./connection/subscribers";
 import { yielding } from "./connection/watch";
 
 const ATTEMPTS = 8;
@@ -116,9 +117,7 @@ export class Session {
 
   commit(hooks?: "shared" | "private"): Promise<void> {
     const commit = (): Promise<void> => this.runner.commitTransaction();
-    const isHeard = this.dataSource.subscribers.some(
-      (subscriber) => "beforeTransactionCommit" in subscriber || "afterTransactionCommit" in subscriber,
-    );
+    const isHeard = isSubscribed(this.dataSource, ["beforeTransactionCommit", "afterTransactionCommit"]);
     return hooks && isHeard ? withHooks(this, hooks === "private", commit) : commit();
   }
 

@@ -2,6 +2,7 @@
 import { flag } from "../../dialect/contracts/rows";
 import type { Outcome } from "../../policy/policy";
 import { bind } from "../../sql/bind";
+import { isSubscribed } from "../../sql/connection/subscribers";
 import { allOf, columnSql, ownName, tableSql } from "../../sql/names";
 import { fitsUpdate, narrowed, selectValues, updateSelected, type Selection } from "../../sql/selection";
 import { atomically, type Connection, type Session } from "../../sql/session";
@@ -34,7 +35,7 @@ export async function restoreOne(
     !settings.multiPrimary() &&
     isJoinable(entity) &&
     fitsUpdate({ dialect: dialectOf(connection) }, row) &&
-    !connection.subscribers.some((subscriber) => HOOKS.some((hook) => hook in subscriber));
+    !isSubscribed(connection, HOOKS);
   return isPlain ? atomically(source, "none", (session) => unmark(session, table, row, withId)) : undefined;
 }
 

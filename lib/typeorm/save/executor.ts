@@ -13,6 +13,7 @@ import { refuseUnseen, settleHidden } from "./markers";
 import { clearedColumns } from "./orphans";
 import type { Plan } from "./plan";
 import { relatedList, relatedValue, replaceRelated } from "./snapshots";
+import { writes } from "./transaction";
 
 interface Executor {
   hasExecutableOperations: boolean;
@@ -79,14 +80,7 @@ export class PlanExecutor extends Stock {
       settleHidden(plan, subject);
     }
     this.updateSubjects = this.updateSubjects.filter((subject) => subject.mustBeUpdated);
-    this.hasExecutableOperations = this.allSubjects.some(
-      (subject) =>
-        subject.mustBeInserted ||
-        subject.mustBeUpdated ||
-        subject.mustBeRemoved ||
-        subject.mustBeSoftRemoved ||
-        subject.mustBeRecovered,
-    );
+    this.hasExecutableOperations = this.allSubjects.some(writes);
   }
 
   override async executeInsertOperations(): Promise<void> {

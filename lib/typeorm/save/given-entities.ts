@@ -8,6 +8,7 @@ import { UNHIDDEN, type Scope } from "../../policy/scope";
 import type { Meanwhile } from "../../policy/unsettled";
 import { scopeRules, visibleSql } from "../../policy/visibility";
 import { writableSql, writeRulesSql } from "../../policy/writable";
+import { isSubscribed } from "../../sql/connection/subscribers";
 import { chunks, keyOf } from "../../sql/keys";
 import { allOf, ownName, unless } from "../../sql/names";
 import { keySelection, narrowed, selectValues, type Selection } from "../../sql/selection";
@@ -170,10 +171,9 @@ function withLoadedDependants(roots: readonly GivenEntity[]): { all: GivenEntity
 
 function hasHooks(entity: EntityMetadata, action: Action): boolean {
   const event = action === "remove" ? "SoftRemove" : "Recover";
-  return ([`before${event}`, `after${event}`] as const).some(
-    (hook) =>
-      entity[`${hook}Listeners`].length > 0 ||
-      entity.connection.subscribers.some((subscriber) => hook in subscriber),
+  const hooks = [`before${event}`, `after${event}`] as const;
+  return (
+    hooks.some((hook) => entity[`${hook}Listeners`].length > 0) || isSubscribed(entity.connection, hooks)
   );
 }
 

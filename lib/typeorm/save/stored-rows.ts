@@ -78,8 +78,7 @@ export async function loadStored(
   const found = new Map<string, StoredRow>();
 
   // TypeORM loads relation ids with one OR per row.
-  for (const chunk of chunks(keys)) {
-    const [condition] = keyConditions(primaryColumns, chunk);
+  for (const condition of chunks(keys).flatMap((chunk) => keyConditions(primaryColumns, chunk))) {
     const builder = setState(connection.createQueryBuilder(entity.target, ALIAS, runner), { scope: view });
     if (columns)
       builder.select([...primaryColumns, ...columns].map((column) => `${ALIAS}.${column.propertyPath}`));
@@ -89,7 +88,7 @@ export async function loadStored(
     if (lock && dialectOf(connection).updateLock) builder.setLock("pessimistic_write");
     if (relations.length > 0)
       builder.loadAllRelationIds({ relations: [...relations], disableMixedMap: true });
-    builder.where(condition!(alias)).cache(false).callListeners(false);
+    builder.where(condition(alias)).cache(false).callListeners(false);
     const { entities, raw } = await hidingRows(builder as never, () =>
       builder.getRawAndEntities<ObjectLiteral>(),
     );

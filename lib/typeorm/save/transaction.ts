@@ -2,6 +2,7 @@
 import type { SaveOptions } from "typeorm";
 import type { Subject } from "typeorm/persistence/Subject";
 import { policies, softRowsOf } from "../../policy/policy";
+import { isSubscribed } from "../../sql/connection/subscribers";
 import type { Transaction } from "../../sql/session";
 import type { Plan } from "./plan";
 import { isObject } from "./relation-ends";
@@ -19,7 +20,7 @@ const WRITE_HOOKS = [
   "afterTransactionRollback",
 ];
 
-const writes = (subject: Subject): boolean =>
+export const writes = (subject: Subject): boolean =>
   Boolean(
     subject.mustBeInserted ||
     subject.mustBeUpdated ||
@@ -47,7 +48,7 @@ export function isOneWrite({ mode, subjects, runner: { connection } }: Plan): bo
     after.length === 0 &&
     (before.length === 0 || subjects.length === 1) &&
     !(connection.options as { isolationLevel?: string }).isolationLevel &&
-    !connection.subscribers.some((subscriber) => WRITE_HOOKS.some((hook) => hook in subscriber))
+    !isSubscribed(connection, WRITE_HOOKS)
   );
 }
 
@@ -72,8 +73,7 @@ function isChecked(subject: Subject, listeners: boolean): boolean {
   // A listener may still change a key, or set the marker.
   const isOpen =
     listeners &&
-    (entity.beforeUpdateListeners.length > 0 ||
-      entity.connection.subscribers.some((one) => "beforeUpdate" in one));
+    (entity.beforeUpdateListeners.length > 0 || isSubscribed(entity.connection, ["beforeUpdate"]));
   if (isOpen) return keys.length > 0 || softRowsOf(entity)?.isLeaf === false;
   return changeMaps.some(({ column }) => !column || keys.includes(column));
 }

@@ -24,19 +24,20 @@ export function mainEntity({ expressionMap: { mainAlias } }: Builder): ManagedEn
   return mainAlias?.hasMetadata ? managedEntities.get(mainAlias.metadata) : undefined;
 }
 
-export function touchesManaged({ expressionMap }: Builder): boolean {
+export function touchesManaged(
+  { expressionMap }: Builder,
+  counts?: (entity: ManagedEntity) => boolean,
+): boolean {
   for (const alias of expressionMap.aliases) {
-    if (alias.hasMetadata && managedEntities.has(alias.metadata)) return true;
+    const entity = alias.hasMetadata ? managedEntities.get(alias.metadata) : undefined;
+    if (entity && (!counts || counts(entity))) return true;
   }
   return false;
 }
 
 /** Whether a raw row may have a value that must be wrapped before TypeORM makes entities of it. */
-export function wrapsValues({ expressionMap }: Builder): boolean {
-  for (const alias of expressionMap.aliases) {
-    if (alias.hasMetadata && managedEntities.get(alias.metadata)?.wrapped.length) return true;
-  }
-  return false;
+export function wrapsValues(builder: Builder): boolean {
+  return touchesManaged(builder, ({ wrapped }) => wrapped.length > 0);
 }
 
 /** The column that `alias.property` names in a builder, with the alias escaped. */

@@ -112,7 +112,7 @@ function propertyReader(column: ColumnMetadata, codec: ValueCodec): (entity: Obj
 function changeDetector(column: ColumnMetadata, codec: ValueCodec): (value: unknown) => unknown {
   // TypeORM 0.3 turns only one side of these into text.
   const comparedAsText = column.type === "simple-enum";
-  let last: { readonly value: unknown; readonly state: unknown; readonly stored: Stored } | undefined;
+  let last: { readonly state: unknown; readonly stored: Stored } | undefined;
 
   return (value) => {
     if (isAbsent(value) || value instanceof Stored) return value;
@@ -120,8 +120,8 @@ function changeDetector(column: ColumnMetadata, codec: ValueCodec): (value: unkn
     const stored = codec.match(unwrap(value), "equal");
     if (comparedAsText) return stored;
     const state = codec.state?.(unwrap(value));
-    if (!last || !isSame(last.value, stored) || !isSame(last.state, state))
-      last = { value: stored, state, stored: new Stored(stored) };
+    if (!last || !isSame(last.stored.value, stored) || !isSame(last.state, state))
+      last = { state, stored: new Stored(stored) };
     return last.stored;
   };
 }

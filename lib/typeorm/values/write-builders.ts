@@ -27,7 +27,8 @@ export interface UpdateBuilder extends Executing {
 type Write = "insert" | "upsert" | "update";
 
 function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valueSets: object[]): Statement {
-  let now: unknown;
+  let time: unknown;
+  const now = (): unknown => (time ??= entity.now());
   const generates = ({ generation, column }: ManagedColumn, given: unknown): boolean => {
     if (!generation || (write === "update" && !generation.onUpdate)) return false;
     if (isAbsent(given)) return given === undefined || !column.isNullable;
@@ -39,7 +40,7 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
   const sharedParameter = (managed: ManagedColumn): (() => string) => {
     let sql = (shared ??= new Map<ManagedColumn, () => string>()).get(managed);
     if (!sql) {
-      const parameter = builder.createParameter(managed.codec.write(now));
+      const parameter = builder.createParameter(managed.codec.write(now()));
       shared.set(managed, (sql = () => parameter));
     }
     return sql;
@@ -47,13 +48,12 @@ function statementOf(builder: Builder, entity: ManagedEntity, write: Write, valu
 
   const statement: Statement = {
     valueSets: new Set(valueSets),
-    generated: (managed, given) => (generates(managed, given) ? (now ??= entity.now()) : given),
+    generated: (managed, given) => (generates(managed, given) ? now() : given),
     value(managed, given) {
       const { column, codec, generation } = managed;
       if (generates(managed, given)) {
         if (generation?.sql) return () => generation.sql;
-        now ??= entity.now();
-        return valueSets.length > 1 ? sharedParameter(managed) : now;
+        return valueSets.length > 1 ? sharedParameter(managed) : now();
       }
       // TypeORM would look for the key inside an object that is given for a foreign key.
       const needsSql = codec.sql?.write !== undefined || column.referencedColumn !== undefined;
@@ -185,7 +185,7 @@ export function updateBuilder(Below: BuilderClass<UpdateBuilder>): BuilderClass<
         if (!paths.includes(column.propertyPath)) {
           if (generation?.onUpdate && !setsNothing) all.push(column.propertyPath);
         } else if (typeof column.getEntityValue(values) !== "function") {
-          // SQL moves the instant, and leaves its zone.
+          // Not for SQL, which moves the instant and leaves its zone.
           for (const companion of companions) all.push(companion.propertyPath);
         }
       }

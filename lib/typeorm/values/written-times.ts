@@ -3,6 +3,7 @@ import type { DataSource, EntityMetadata, InsertResult, ObjectLiteral, UpdateRes
 import type { ColumnMetadata } from "typeorm/metadata/ColumnMetadata";
 import { hiddenField } from "../../hidden-field";
 import { conversions, managedColumns } from "../../policy/codec";
+import { isSubscribed } from "../../sql/connection/subscribers";
 import { isAbsent } from "../../sql/stored-value";
 import type { Builder } from "./builder";
 import type { Statement } from "./current-statement";
@@ -77,10 +78,7 @@ const HOOKS = ["beforeInsert", "afterInsert", "beforeUpdate", "afterUpdate"];
 
 /** They are called before `execute` ends, may change the values, and expect the generated ones. */
 function hasListeners({ expressionMap, connection }: Writing, metadata: EntityMetadata): boolean {
-  const listens = (subscriber: object): boolean => HOOKS.some((hook) => hook in subscriber);
-  return (
-    expressionMap.callListeners && (metadata.listeners.length > 0 || connection.subscribers.some(listens))
-  );
+  return expressionMap.callListeners && (metadata.listeners.length > 0 || isSubscribed(connection, HOOKS));
 }
 
 export function insertKnowingTimes(

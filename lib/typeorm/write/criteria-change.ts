@@ -2,6 +2,7 @@
 import type { EntityMetadata } from "typeorm";
 import { dialectOf } from "../../dialect";
 import { softRowsOf, type Outcome, type RemoveOptions, type Roots } from "../../policy/policy";
+import { isSubscribed } from "../../sql/connection/subscribers";
 import { fitsUpdate, type Selection } from "../../sql/selection";
 import { atomically, type Connection, type Session, type Transaction } from "../../sql/session";
 import { scopedSelection } from "../criteria";
@@ -13,6 +14,7 @@ export const EVENTS = {
   restore: { before: "BeforeRecover", after: "AfterRecover" },
 } as const;
 
+/** One that throws takes the deletion back. */
 const DELETION_HOOKS = ["beforeSoftRemove", "afterSoftRemove", "afterDeletion"];
 
 export function transactionFor(action: Action, entity: EntityMetadata, selection: Selection): Transaction {
@@ -22,13 +24,8 @@ export function transactionFor(action: Action, entity: EntityMetadata, selection
     softRowsOf(entity)!.isLeaf &&
     selection.conditions.length <= 1 &&
     fitsUpdate({ dialect: dialectOf(connection) }, selection) &&
-    !hasDeletionHooks(entity);
+    !isSubscribed(connection, DELETION_HOOKS);
   return isOneStatement ? "none" : "cascade";
-}
-
-/** A hook that throws takes the deletion back. */
-function hasDeletionHooks({ connection }: EntityMetadata): boolean {
-  return connection.subscribers.some((subscriber) => DELETION_HOOKS.some((hook) => hook in subscriber));
 }
 
 /** As in TypeORM, subscribers hear of a change by criteria once, without an entity. */
