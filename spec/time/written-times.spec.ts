@@ -9,7 +9,7 @@ import {
   VersionColumn,
 } from "typeorm";
 import type { DataSource } from "typeorm";
-import { CreationTimestamp, SoftDelete, UpdateTimestamp } from "../../lib";
+import { CreationTimestamp, InstantColumn, SoftDelete, UpdateTimestamp } from "../../lib";
 import { describeEachDatabase, statementsOf } from "../support/databases";
 import { at } from "./support";
 
@@ -38,6 +38,15 @@ class Page extends Stamped {
   @VersionColumn() version: number;
 }
 
+// Named like members of what a driver answers where there is no RETURNING.
+@Entity("visit")
+class Visit extends Stamped {
+  @PrimaryGeneratedColumn() id: number;
+  @InstantColumn() at: DateTime;
+  @InstantColumn() length: DateTime;
+  @InstantColumn() info: DateTime;
+}
+
 describeEachDatabase("timestamps that the application wrote", (db) => {
   let dataSource: DataSource;
   let clock = at("2024-06-01T10:00:00.789Z");
@@ -47,7 +56,7 @@ describeEachDatabase("timestamps that the application wrote", (db) => {
 
   before(async () => {
     const now = () => (clock = clock.plus({ seconds: 1 }));
-    dataSource = await db.open({ entities: [Note, Token, Page], keepsake: { now } });
+    dataSource = await db.open({ entities: [Note, Token, Page, Visit], keepsake: { now } });
   });
 
   for (const entity of [Note, Token]) {
@@ -74,6 +83,17 @@ describeEachDatabase("timestamps that the application wrote", (db) => {
       }
     });
   }
+
+  it("leave the other times of a new row as they were given, whatever their names", async () => {
+    const time = at("2020-01-01T00:00:00Z");
+    const visit = () => ({ title: "a", at: time, length: time, info: time });
+    const [inserted, saved] = [visit(), visit()];
+    await dataSource.manager.insert(Visit, inserted);
+    await dataSource.manager.save(Visit, saved);
+    const rows = [inserted, saved, ...(await dataSource.manager.find(Visit))];
+    const times = rows.flatMap((row) => [row.at, row.length, row.info].map(Number));
+    expect(times).to.eql(Array(12).fill(Number(time)));
+  });
 
   it("are read back with whatever only the database knows", async () => {
     const page = await dataSource.manager.save(Page, { id: 1, title: "a" });

@@ -69,7 +69,9 @@ function hydrateReturnedRows(driver: Driver): void {
   const createStock = driver.createGeneratedMap.bind(driver);
   driver.createGeneratedMap = (metadata, result: unknown, ...rest) => {
     const map = createStock(metadata, result, ...rest);
-    const entity = map && typeof result === "object" ? managedEntities.get(metadata) : undefined;
+    // Without RETURNING the result is the driver's report, whose members may be named like columns.
+    const isRow = typeof result === "object" && driver.isReturningSqlSupported("insert");
+    const entity = map && isRow ? managedEntities.get(metadata) : undefined;
     if (!map || !entity) return map;
 
     const row = result as ObjectLiteral;
